@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"github.com/microview-io/microview/hostshim"
+	"github.com/microview-io/microview/internal/sdkwire"
+	"github.com/microview-io/microview/nicagent"
+)
+
+func shimCommand() *cobra.Command {
+	var targets targetFlags
+	var link linkFlags
+	cmd := &cobra.Command{
+		Use:   "shim [TARGET...]",
+		Short: "Put this host's metrics in shared memory, for an agent",
+		Long:  "Shim polls its targets, and serves applications that use the SDK.\n\n" + targetHelp,
+		Example: `  microview shim -f monitor.yaml
+  microview shim -f monitor.yaml --control 192.0.2.1:7420 --rdma-device auto \
+      --tls-cert host.pem --tls-key host.key --tls-ca ca.pem`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cfg, err := targets.config(cmd, args)
+			if err != nil {
+				return err
+			}
+			if cfg.TLS, err = link.load(); err != nil {
+				return err
+			}
+			cfg.Listen, cfg.RDMADevice = link.address, link.rdmaDevice
+			cfg.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+			shim, err := hostshim.New(cmd.Context(), cfg)
+			if err != nil {
+				return err
+			}
+			cfg.Logger.Info("listening", "control", cfg.Listen, "sdk", cfg.SDKSocket)
+			return shim.Run(cmd.Context())
+		},
+	}
+	targets.add(cmd, sdkwire.DefaultSocket)
+	link.add(cmd, "control", "`ADDR` at which to serve agents")
+	return cmd
+}
+
+func agentCommand() *cobra.Command {
+	var flags consoleFlags
+	var link linkFlags
+	var workers int
+	cmd := &cobra.Command{
+		Use:   "agent",
+		Short: "Judge a shim's services, on the host or on a SmartNIC",
+		Long:  "Agent reads the shim's regions: by mmap over unix:PATH, and by RDMA over HOST:PORT\nor with --rdma-device. It gets all its settings from the shim.",
+		Example: `  microview agent
+  microview agent --control 192.0.2.1:7420 --tls-cert dpu.pem --tls-key dpu.key --tls-ca ca.pem`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if workers < 0 {
+				return usageError{errors.New("--workers is negative: give a number from 1, or leave it out")}
+			}
+			security, err := link.load()
+			if err != nil {
+				return err
+			}
+			return flags.run(cmd, nil, slog.LevelInfo, func(ctx context.Context, c *console) error {
+				c.agent.Shim, c.agent.TLS, c.agent.RDMADevice, c.agent.Workers = link.address, security, link.rdmaDevice, workers
+				return nicagent.Run(ctx, c.agent)
+			})
+		},
+	}
+	flags.add(cmd, 0)
+	link.add(cmd, "control", "the shim's `ADDR`")
+	cmd.Flags().IntVar(&workers, "workers", 0, "workers to spread services over (default one a core)")
+	return cmd
+}

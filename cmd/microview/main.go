@@ -1,0 +1,56 @@
+// Command microview watches services every few milliseconds, and names what goes wrong.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/microview-io/microview/internal/report"
+)
+
+func main() { os.Exit(run()) }
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+
+	root := &cobra.Command{
+		Use:           "microview",
+		Short:         "Watch services every few milliseconds, and name what goes wrong",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddCommand(demoCommand(), watchCommand(), replayCommand(), shimCommand(), agentCommand(), versionCommand(), shopCommand())
+	// Whatever fails before a command begins is wrong usage.
+	began := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := cmd.ValidateFlagGroups()
+		began = err == nil
+		return err
+	}
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+
+	line := strings.Join(strings.Fields(report.Plain(err.Error())), " ")
+	if !began {
+		line += fmt.Sprintf(" (see %s --help)", cmd.CommandPath())
+	}
+	fmt.Fprintln(os.Stderr, "microview:", line)
+	if _, wrong := errors.AsType[usageError](err); wrong || !began {
+		return 2
+	}
+	return 1
+}
+
+// usageError is a fault in the command line, which exits with 2.
+type usageError struct{ error }

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+
+	"github.com/microview-io/microview/internal/control"
+	"github.com/microview-io/microview/internal/transport/rdma"
+)
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "version",
+		Short: "Print build information",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			version, transports := "(devel)", "local"
+			if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+				version = info.Main.Version
+			}
+			if rdma.Supported() {
+				transports += ", rdma"
+			}
+			_, err := fmt.Fprintf(cmd.OutOrStdout(), "microview %s\nbuilt with:  %s for %s/%s\ntransports:  %s\nprotocol:    %d\n",
+				version, runtime.Version(), runtime.GOOS, runtime.GOARCH, transports, control.Version)
+			return err
+		},
+	}
+}

@@ -1,0 +1,40 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"github.com/microview-io/microview/internal/standalone"
+)
+
+func watchCommand() *cobra.Command {
+	var targets targetFlags
+	var flags consoleFlags
+	cmd := &cobra.Command{
+		Use:   "watch [TARGET...]",
+		Short: "Watch exporters, cgroups and processes on this machine",
+		Long:  "Watch runs a shim and an agent in one process, and prints each anomaly.\n\n" + targetHelp,
+		Example: `  microview watch http://localhost:9100/metrics
+  microview watch cart=http://localhost:8080/metrics cart=pid:4242 --interval 50ms
+  microview watch -f monitor.yaml --record run.csv`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			shim, err := targets.config(cmd, args)
+			if err != nil {
+				return err
+			}
+			var services []string
+			if shim.SDKSocket == "" {
+				services = serviceNames(shim.Monitors)
+			}
+			return flags.run(cmd, services, slog.LevelWarn, func(ctx context.Context, c *console) error {
+				shim.Logger = c.agent.Logger
+				return standalone.Run(ctx, shim, c.agent)
+			})
+		},
+	}
+	targets.add(cmd, "")
+	flags.add(cmd, 0)
+	return cmd
+}

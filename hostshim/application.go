@@ -1,0 +1,175 @@
+package hostshim
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/microview-io/microview/api/v1alpha1"
+	"github.com/microview-io/microview/hostshim/internal/source"
+	"github.com/microview-io/microview/internal/control/controlpb"
+	"github.com/microview-io/microview/internal/region"
+	"github.com/microview-io/microview/internal/sdkwire"
+	"github.com/microview-io/microview/internal/unixsock"
+	"github.com/microview-io/microview/lmap"
+)
+
+const (
+	maxApplications = 1024 // connected at a time
+	verdictQueue    = 256  // an application
+	// declarationPause bounds how often an application can make agents lay out again.
+	declarationPause = 10 * time.Millisecond
+)
+
+// application is one connection of an SDK.
+type application struct {
+	shim     *Shim
+	conn     *net.UnixConn
+	lines    *bufio.Scanner
+	service  string
+	id       string
+	region   *region.Region // nil until the application has joined
+	verdicts chan *controlpb.Verdict
+}
+
+func (s *Shim) serveApplication(conn *net.UnixConn) {
+	a := &application{shim: s, conn: conn, lines: sdkwire.NewLines(conn), verdicts: make(chan *controlpb.Verdict, verdictQueue)}
+	err := a.greet()
+	if err != nil {
+		_ = unixsock.SendFile(conn, nil)
+	} else {
+		err = a.serve()
+	}
+	// The application is told, and not the log, which it could otherwise flood.
+	if err != nil && !errors.Is(err, io.EOF) {
+		_ = sdkwire.Send(conn, sdkwire.Reply{Error: err.Error()})
+	}
+}
+
+func (a *application) greet() error {
+	peer, err := unixsock.Peer(a.conn)
+	if err != nil {
+		return err
+	}
+	if err := a.conn.SetDeadline(time.Now().Add(sdkwire.Timeout)); err != nil {
+		return err
+	}
+	hello, err := sdkwire.Receive[sdkwire.Hello](a.lines)
+	if err == nil {
+		err = hello.Validate()
+	}
+	if err != nil {
+		return err
+	}
+	a.service, a.id = hello.Service, fmt.Sprintf("sdk:%d/%d", peer.Pid, hello.Instance)
+	if a.region, err = region.Create(hello.Slots); err != nil {
+		return err
+	}
+	if err := a.shim.registry.join(a.service, a.id, peer.Uid, a.analysis(hello.Settings)); err != nil {
+		a.region.Release()
+		return err
+	}
+	return nil
+}
+
+func (a *application) serve() error {
+	var writer sync.WaitGroup
+	writer.Go(a.forwardVerdicts)
+	err := a.followDeclarations()
+	a.shim.registry.leave(a.service, a.id, err == nil)
+	a.region.Release()
+	close(a.verdicts)
+	writer.Wait()
+	return err
+}
+
+// followDeclarations returns nil when the application deletes its LMAP.
+func (a *application) followDeclarations() error {
+	if err := unixsock.SendFile(a.conn, a.region.File()); err != nil {
+		return err
+	}
+	for first := true; ; first = false {
+		d, err := sdkwire.Receive[sdkwire.Declaration](a.lines)
+		if err == nil && first {
+			err = errors.Join(a.region.Seal(), a.conn.SetReadDeadline(time.Time{}))
+		}
+		if err == nil {
+			err = d.Validate(len(a.region.Frame.Slots()))
+		}
+		if err != nil || d.Deleted {
+			return err
+		}
+		state := sourceState{region: a.region, live: true, series: declaredSeries(d.Metrics)}
+		if d.Hooked {
+			state.verdicts = a.verdicts
+		}
+		a.shim.registry.declare(a.service, a.id, state, a.analysis(d.Settings))
+		time.Sleep(declarationPause)
+	}
+}
+
+func (a *application) analysis(wish sdkwire.Settings) v1alpha1.Analysis {
+	analysis := a.shim.cfg.SDKAnalysis
+	if wish.Interval != 0 {
+		analysis.Interval = &metav1.Duration{Duration: wish.Interval}
+	}
+	if wish.Warmup != 0 {
+		analysis.Detector.Warmup = &metav1.Duration{Duration: wish.Warmup}
+	}
+	analysis.Detector.Algorithm = cmp.Or(wish.Algorithm, analysis.Detector.Algorithm)
+	analysis.Default()
+	return analysis
+}
+
+func declaredSeries(metrics []sdkwire.Metric) []*controlpb.Series {
+	var list []*controlpb.Series
+	for _, m := range metrics {
+		s := source.Series{Name: m.Name}
+		for _, name := range slices.Sorted(maps.Keys(m.Labels)) {
+			s.Labels = append(s.Labels, source.Label{Name: name, Value: m.Labels[name]})
+		}
+		for i := range m.Width() {
+			switch {
+			case m.Type == sdkwire.Gauge:
+				s.Kind = lmap.Gauge
+			case m.Type == sdkwire.Counter:
+				s.Kind = lmap.Counter
+			case i == 0:
+				s.Kind = lmap.Sum
+			case i <= len(m.Bounds):
+				s.Kind, s.Bound = lmap.Bucket, m.Bounds[i-1]
+			default:
+				s.Kind, s.Bound = lmap.Bucket, math.Inf(1)
+			}
+			series := encodeSeries(s, m.Slot+i)
+			series.Integer, series.Aggregation = s.Kind == lmap.Counter || s.Kind == lmap.Bucket, m.Aggregation
+			list = append(list, series)
+		}
+	}
+	return list
+}
+
+func (a *application) forwardVerdicts() {
+	for v := range a.verdicts {
+		out := sdkwire.Verdict{Time: time.Unix(0, v.GetUnixNanos()), Anomalous: v.GetAnomalous(), Score: v.GetScore(), Threshold: v.GetThreshold()}
+		for _, b := range v.GetTop() {
+			out.Top = append(out.Top, sdkwire.Blame{Metric: b.GetMetric(), Share: b.GetShare()})
+		}
+		for _, f := range v.GetFeatures() {
+			out.Features = append(out.Features, sdkwire.Feature{Name: f.GetName(), Value: f.GetValue(), Residual: f.GetResidual()})
+		}
+		if sdkwire.Send(a.conn, sdkwire.Reply{Verdict: &out}) != nil {
+			_ = a.conn.Close() // half a line may have gone; the application will attach again
+		}
+	}
+}

@@ -1,0 +1,104 @@
+// Package cgroup reads one control group, under v1, v2 or both.
+package cgroup
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/microview-io/microview/hostshim/internal/source"
+	"github.com/microview-io/microview/internal/region"
+)
+
+type cgroup struct {
+	folder string
+	files  source.Files
+}
+
+// Open reads the group in a folder. Under v1 that may be any controller's folder:
+// the group of the same path is read in the others too.
+func Open(folder string) (source.Source, error) {
+	c := &cgroup{folder: folder}
+	if err := c.open(); err != nil {
+		return nil, fmt.Errorf("%w: give a folder under /sys/fs/cgroup, a URL like http://localhost:9100/metrics, or pid:N", err)
+	}
+	return c, nil
+}
+
+func (c *cgroup) open() error {
+	folder, err := filepath.Abs(c.folder)
+	if err == nil {
+		folder, err = filepath.EvalSymlinks(folder)
+	}
+	if err != nil {
+		return fmt.Errorf("cgroup %s: %w", c.folder, err)
+	}
+	folders := hierarchies(folder)
+	for _, file := range files {
+		for _, folder := range folders {
+			// Controllers can be off, and pressure files can exist but refuse reads.
+			_ = c.files.Add(filepath.Join(folder, file.name), file.fields)
+		}
+	}
+	if c.files.Empty() {
+		return fmt.Errorf("%s holds no readable cgroup file", c.folder)
+	}
+	return nil
+}
+
+func (c *cgroup) Poll(context.Context) (*source.Sample, error) {
+	// A service that restarts gets a new group at the same path.
+	if c.files.Empty() {
+		if err := c.open(); err != nil {
+			return nil, err
+		}
+	}
+	stamp := region.Now()
+	sample, err := c.files.Read()
+	if err != nil {
+		c.files.Close()
+		return nil, err
+	}
+	sample.Stamp = stamp
+	return sample, nil
+}
+
+func (c *cgroup) Close() { c.files.Close() }
+
+// hierarchies returns the group's folder in each mounted hierarchy.
+func hierarchies(folder string) []string {
+	for mount := folder; mount != filepath.Dir(mount); mount = filepath.Dir(mount) {
+		root := filepath.Dir(mount)
+		if !isMountName(filepath.Base(mount)) || isGroup(root) {
+			continue
+		}
+		entries, _ := os.ReadDir(root)
+		folders := []string{folder}
+		for _, entry := range entries {
+			if entry.IsDir() && isMountName(entry.Name()) && entry.Name() != filepath.Base(mount) {
+				folders = append(folders, filepath.Join(root, entry.Name(), strings.TrimPrefix(folder, mount)))
+			}
+		}
+		// The result must not depend on which of them the user named.
+		slices.Sort(folders)
+		return folders
+	}
+	return []string{folder}
+}
+
+// isGroup tells a group that happens to be called "memory" from that mount.
+func isGroup(folder string) bool {
+	_, err := os.Stat(filepath.Join(folder, "cgroup.procs"))
+	return err == nil
+}
+
+func isMountName(name string) bool {
+	first, _, _ := strings.Cut(name, ",")
+	return slices.Contains([]string{
+		"blkio", "cpu", "cpuacct", "cpuset", "devices", "freezer", "hugetlb", "memory", "misc",
+		"net_cls", "net_prio", "perf_event", "pids", "rdma", "systemd", "unified",
+	}, first)
+}

@@ -1,0 +1,129 @@
+// Package scrape reads an exporter over HTTP.
+package scrape
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/microview-io/microview/hostshim/internal/exposition"
+	"github.com/microview-io/microview/hostshim/internal/source"
+	"github.com/microview-io/microview/internal/region"
+)
+
+const (
+	timeout = 5 * time.Second
+	maxBody = 16 << 20 // after decompression
+)
+
+type scraper struct {
+	request *http.Request
+	// Calling the transport, not a client, follows no redirect. It has no proxy.
+	transport *http.Transport
+	decoder   *exposition.Decoder
+	body      bytes.Buffer
+	unzip     gzip.Reader
+}
+
+// Open returns a source of the metrics at a URL whose names pass keep.
+func Open(ctx context.Context, address string, keep func(name string) bool) (source.Source, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Accept", exposition.Accept)
+	request.Header.Set("User-Agent", "microview")
+	// Compressing twenty times a second would cost the exporter more than loopback does.
+	if host := request.URL.Hostname(); host != "localhost" && !net.ParseIP(host).IsLoopback() {
+		request.Header.Set("Accept-Encoding", "gzip")
+	}
+	if user := request.URL.User; user != nil {
+		password, _ := user.Password()
+		request.SetBasicAuth(user.Username(), password)
+	}
+	return &scraper{
+		request:   request,
+		transport: &http.Transport{DisableCompression: true, MaxIdleConns: 1, MaxResponseHeaderBytes: 64 << 10},
+		decoder:   exposition.NewDecoder(keep),
+	}, nil
+}
+
+// Name is a URL without its password or query, which may hold secrets.
+func Name(address string) string {
+	u, err := url.Parse(address)
+	if err != nil {
+		return "malformed URL"
+	}
+	u.User, u.RawQuery = nil, ""
+	return u.String()
+}
+
+func (s *scraper) Poll(ctx context.Context) (*source.Sample, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	sample, err := s.poll(ctx)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return nil, fmt.Errorf("no whole answer within %v", timeout)
+	}
+	return sample, err
+}
+
+func (s *scraper) poll(ctx context.Context) (*source.Sample, error) {
+	asked := region.Now()
+	response, err := s.transport.RoundTrip(s.request.WithContext(ctx))
+	if err != nil {
+		return nil, fmt.Errorf("%w: check that the exporter runs at this address", err)
+	}
+	defer response.Body.Close()
+	// The exporter read its values at some time between question and answer.
+	stamp := asked + (region.Now()-asked)/2
+
+	contentType := response.Header.Get("Content-Type")
+	switch code := response.StatusCode; {
+	case code >= 300 && code < 400:
+		return nil, fmt.Errorf("HTTP %d, and redirects are not followed: give the final URL", code)
+	case code != http.StatusOK:
+		return nil, fmt.Errorf("HTTP %d %s: check the URL's path, usually /metrics", code, http.StatusText(code))
+	}
+	if err := s.readBody(response); err != nil {
+		return nil, err
+	}
+	sample, err := s.decoder.Decode(exposition.FormatOf(contentType), s.body.Bytes())
+	switch {
+	case err != nil && strings.HasPrefix(contentType, "text/html"):
+		return nil, errors.New("the answer is a web page, not metrics: check the URL's path, usually /metrics")
+	case err != nil:
+		return nil, fmt.Errorf("not Prometheus metrics: %w", err)
+	}
+	sample.Stamp = stamp
+	return sample, nil
+}
+
+func (s *scraper) readBody(response *http.Response) error {
+	body := io.Reader(response.Body)
+	if strings.EqualFold(response.Header.Get("Content-Encoding"), "gzip") {
+		if err := s.unzip.Reset(body); err != nil {
+			return fmt.Errorf("damaged gzip: %w", err)
+		}
+		body = &s.unzip
+	}
+	s.body.Reset()
+	if _, err := s.body.ReadFrom(io.LimitReader(body, maxBody+1)); err != nil {
+		return fmt.Errorf("reading the answer: %w", err)
+	}
+	if s.body.Len() > maxBody {
+		s.body = bytes.Buffer{}
+		return fmt.Errorf("the answer is larger than the limit of %d MiB: have the exporter serve fewer metrics", maxBody>>20)
+	}
+	return nil
+}
+
+func (s *scraper) Close() { s.transport.CloseIdleConnections() }

@@ -1,0 +1,38 @@
+// Package source defines what the shim polls.
+package source
+
+import (
+	"context"
+	"time"
+
+	"github.com/microview-io/microview/lmap"
+)
+
+// Source is one place that samples come from. It is not safe for concurrent use.
+type Source interface {
+	// Poll reads it once. The result is valid until the next call.
+	Poll(ctx context.Context) (*Sample, error)
+	Close()
+}
+
+// Sample is all of a source's values at one moment.
+type Sample struct {
+	// Stamp is that moment, by region.Now.
+	Stamp time.Duration
+	// Series only grows at its end, for as long as Layout stays the same.
+	Series []Series
+	Layout int
+	// Values is parallel to Series, with NaN for one that is absent now.
+	Values []float64
+}
+
+// Series describes a value. The parts of a histogram all have its bare name.
+type Series struct {
+	Name   string
+	Labels []Label // sorted by name
+	Kind   lmap.Kind
+	Bound  float64
+}
+
+// Label is a name and a value, in valid UTF-8.
+type Label struct{ Name, Value string }

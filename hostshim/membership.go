@@ -1,0 +1,76 @@
+package hostshim
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/microview-io/microview/api/v1alpha1"
+)
+
+// linger is how long a service outlives its last application, so that a restart
+// needs no new warm-up.
+const linger = time.Minute
+
+// join adds an application's source to a service, creating it if need be. A user
+// cannot join another's service, and so cannot spoil or read its verdicts.
+func (r *registry) join(name, id string, uid uint32, analysis v1alpha1.Analysis) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := r.services[name]
+	switch {
+	case s == nil:
+		s = &service{analysis: analysis, owner: uid}
+		if err := r.add(name, s); err != nil {
+			return err
+		}
+	case s.monitored && uid != 0 && int(uid) != os.Geteuid(), !s.monitored && uid != s.owner:
+		return fmt.Errorf("service %s belongs to another user: choose another name", name)
+	case s.expiry != nil:
+		s.expiry.Stop()
+		s.expiry = nil
+		clear(s.sources) // only the note that leave wrote
+	}
+	if _, taken := s.sources[id]; taken {
+		return fmt.Errorf("%s is already attached to service %s", id, name)
+	}
+	r.put(name, id, sourceState{})
+	return nil
+}
+
+// declare replaces a joined application's source. Its wishes for the analysis
+// count unless a monitor has the service.
+func (r *registry) declare(name, id string, state sourceState, analysis v1alpha1.Analysis) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if s := r.services[name]; !s.monitored {
+		s.analysis = analysis
+	}
+	r.put(name, id, state)
+}
+
+// leave removes a joined application's source.
+func (r *registry) leave(name, id string, deleted bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := r.services[name]
+	s.drop(id)
+	r.changed(name)
+	switch {
+	case s.monitored || len(s.sources) > 0:
+	case deleted:
+		delete(r.services, name)
+	default:
+		s.sources[id] = sourceState{err: "the application has disconnected"}
+		var expiry *time.Timer
+		expiry = time.AfterFunc(linger, func() {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			if s.expiry == expiry {
+				delete(r.services, name)
+				r.changed(name)
+			}
+		})
+		s.expiry = expiry
+	}
+}

@@ -1,0 +1,67 @@
+package hostshim
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/microview-io/microview/api/v1alpha1"
+	"github.com/microview-io/microview/hostshim/internal/cgroup"
+	"github.com/microview-io/microview/hostshim/internal/process"
+	"github.com/microview-io/microview/hostshim/internal/scrape"
+)
+
+// addMonitor registers a monitor's services, and makes a poller for each target.
+func (s *Shim) addMonitor(ctx context.Context, monitor v1alpha1.MetricMonitor) error {
+	if err := monitor.Validate(); err != nil {
+		return err
+	}
+	analysis := monitor.Spec.Analysis
+	analysis.Default()
+	targets := map[string][]v1alpha1.StaticTarget{}
+	for _, target := range monitor.Spec.StaticTargets {
+		name := cmp.Or(target.Service, monitor.Name)
+		if len(targets[name]) == 0 {
+			if err := s.registry.addMonitored(name, analysis); err != nil {
+				return err
+			}
+		}
+		p, err := s.newPoller(ctx, name, target, &analysis)
+		if err != nil {
+			return err
+		}
+		s.pollers = append(s.pollers, p)
+
+		target.Service = name
+		if slices.Contains(targets[name], target) {
+			return fmt.Errorf("service %s lists %s twice: remove one", name, p.id)
+		}
+		targets[name] = append(targets[name], target)
+		if s.registry.hasSource(name, p.id) { // URLs that differ only in their query
+			p.id = fmt.Sprintf("%s#%d", p.id, len(targets[name]))
+		}
+		s.registry.setSource(name, p.id, sourceState{})
+	}
+	return nil
+}
+
+func (s *Shim) newPoller(ctx context.Context, service string, target v1alpha1.StaticTarget, analysis *v1alpha1.Analysis) (*poller, error) {
+	p := &poller{registry: s.registry, service: service, interval: analysis.Interval.Duration}
+	var err error
+	switch {
+	case target.URL != "":
+		p.id = scrape.Name(target.URL)
+		p.source, err = scrape.Open(ctx, target.URL, func(name string) bool {
+			_, judged := analysis.Rule(name)
+			return judged
+		})
+	case target.Cgroup != "":
+		p.id = target.Cgroup
+		p.source, err = cgroup.Open(target.Cgroup)
+	default:
+		p.id = fmt.Sprintf("pid:%d", target.PID)
+		p.source, err = process.Open(int(target.PID))
+	}
+	return p, err
+}

@@ -1,0 +1,85 @@
+package hostshim
+
+import (
+	"context"
+	"crypto/rand"
+	"sync"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/microview-io/microview/internal/control"
+	"github.com/microview-io/microview/internal/control/controlpb"
+	"github.com/microview-io/microview/internal/transport"
+	"github.com/microview-io/microview/internal/transport/rdma"
+)
+
+const maxAgents = 8
+
+// controlServer admits agents.
+type controlServer struct {
+	controlpb.UnimplementedControlServer
+	shim *Shim
+
+	mu       sync.Mutex
+	sessions map[string]*session
+}
+
+func (c *controlServer) Attach(stream controlpb.Control_AttachServer) error {
+	first, err := stream.Recv()
+	if err != nil {
+		return err
+	}
+	exporter, err := c.exporter(first.GetHello())
+	if err != nil {
+		return err
+	}
+	if remote, ok := exporter.(*rdma.Exporter); ok {
+		defer remote.Close()
+	}
+
+	id, s := rand.Text(), newSession(c.shim, stream, exporter)
+	c.mu.Lock()
+	full := len(c.sessions) >= maxAgents
+	if !full {
+		c.sessions[id] = s
+	}
+	c.mu.Unlock()
+	if full {
+		return status.Errorf(codes.ResourceExhausted, "the shim already has its limit of %d agents", maxAgents)
+	}
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.sessions, id)
+	}()
+
+	c.shim.log.Info("agent attached", "rdma", first.GetHello().GetRdma())
+	defer c.shim.log.Info("agent detached")
+	return s.run(id)
+}
+
+func (c *controlServer) exporter(hello *controlpb.Hello) (transport.Exporter, error) {
+	switch {
+	case hello.GetVersion() != control.Version:
+		return nil, status.Errorf(codes.FailedPrecondition, "the agent speaks protocol %d and the shim %d: upgrade the older", hello.GetVersion(), control.Version)
+	case !hello.GetRdma():
+		return c.shim.local, nil
+	case c.shim.device == nil:
+		return nil, status.Error(codes.FailedPrecondition, "the shim has no RDMA device: start it with --rdma-device")
+	}
+	return c.shim.device.NewExporter()
+}
+
+func (c *controlServer) Pair(_ context.Context, request *controlpb.PairRequest) (*controlpb.Endpoint, error) {
+	c.mu.Lock()
+	s := c.sessions[request.GetSession()]
+	c.mu.Unlock()
+	if s != nil {
+		if exporter, ok := s.exporter.(*rdma.Exporter); ok {
+			own, err := exporter.Pair(int(request.GetWorker()), control.DecodeEndpoint(request.GetEndpoint()))
+			return control.EncodeEndpoint(own), err
+		}
+	}
+	return nil, status.Error(codes.NotFound, "no such RDMA session")
+}

@@ -1,0 +1,156 @@
+// Package hostshim is the node daemon. It puts each source's metrics in a region
+// of shared memory, and tells agents on the control stream where they are.
+package hostshim
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync"
+
+	"google.golang.org/grpc"
+
+	"github.com/microview-io/microview/api/v1alpha1"
+	"github.com/microview-io/microview/internal/control"
+	"github.com/microview-io/microview/internal/control/controlpb"
+	"github.com/microview-io/microview/internal/transport/local"
+	"github.com/microview-io/microview/internal/transport/rdma"
+	"github.com/microview-io/microview/internal/unixsock"
+)
+
+// Config sets up a Shim.
+type Config struct {
+	// Listen is where agents connect: unix:PATH, or HOST:PORT. It defaults to
+	// unix:/run/microview/control.sock.
+	Listen string
+	// TLS is needed for a HOST that is not loopback. Agents must then show a
+	// certificate that its ClientCAs accept.
+	TLS *tls.Config
+	// RDMADevice lets agents read by RDMA: DEVICE[:PORT[:GID_INDEX]], where DEVICE
+	// may be a network interface or "auto". It is needed with HOST:PORT.
+	RDMADevice string
+
+	// Monitors name the static targets to poll.
+	Monitors []v1alpha1.MetricMonitor
+	// SDKSocket is where applications connect. If empty, none can.
+	SDKSocket string
+	// SDKAnalysis is for the services that applications create and no monitor names.
+	SDKAnalysis v1alpha1.Analysis
+
+	// Logger defaults to slog.Default.
+	Logger *slog.Logger
+}
+
+// Shim serves one node's regions.
+type Shim struct {
+	cfg      Config
+	log      *slog.Logger
+	registry *registry
+	pollers  []*poller
+
+	server  *grpc.Server
+	control net.Listener
+	regions *net.UnixListener // nil over TCP
+	sdk     *net.UnixListener // nil if applications are not served
+	local   *local.Exporter
+	device  *rdma.Device // nil without RDMA
+}
+
+// New checks the configuration, opens the targets and listens. The caller must
+// then call Run, which frees all of that.
+func New(ctx context.Context, cfg Config) (*Shim, error) {
+	s := &Shim{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), registry: newRegistry(), local: local.NewExporter()}
+	if err := s.open(ctx); err != nil {
+		s.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Shim) open(ctx context.Context) error {
+	if err := s.cfg.SDKAnalysis.Validate(); err != nil {
+		return err
+	}
+	address, err := control.ParseAddress(cmp.Or(s.cfg.Listen, control.DefaultAddress), s.cfg.TLS != nil)
+	if err != nil {
+		return err
+	}
+	for _, monitor := range s.cfg.Monitors {
+		if err := s.addMonitor(ctx, monitor); err != nil {
+			return err
+		}
+	}
+
+	if s.cfg.RDMADevice != "" {
+		if s.device, err = rdma.Open(s.cfg.RDMADevice); err != nil {
+			return err
+		}
+		s.log.Info("using RDMA", "device", s.device.String())
+	} else if address.RegionSocket() == "" {
+		return fmt.Errorf("agents that connect to %s can read only by RDMA: give an RDMA device, or listen on unix:PATH", address)
+	}
+
+	if s.control, s.server, err = address.Listen(ctx, s.cfg.TLS); err != nil {
+		return err
+	}
+	controlpb.RegisterControlServer(s.server, &controlServer{shim: s, sessions: map[string]*session{}})
+	if path := address.RegionSocket(); path != "" {
+		if s.regions, err = unixsock.Listen(path, 0o600); err != nil {
+			return err
+		}
+	}
+	if s.cfg.SDKSocket != "" {
+		// Any user may connect: each gets only a region of its own.
+		s.sdk, err = unixsock.Listen(s.cfg.SDKSocket, 0o666)
+	}
+	return err
+}
+
+// Run serves until ctx ends.
+func (s *Shim) Run(ctx context.Context) error {
+	defer s.close()
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+
+	for _, p := range s.pollers {
+		tasks.Go(func() { p.run(ctx) })
+	}
+	if s.regions != nil {
+		tasks.Go(func() { s.local.Serve(ctx, s.regions) })
+	}
+	if s.sdk != nil {
+		tasks.Go(func() { unixsock.Serve(ctx, s.sdk, maxApplications, s.serveApplication) })
+	}
+	tasks.Go(func() {
+		<-ctx.Done()
+		s.server.Stop()
+	})
+	if err := s.server.Serve(s.control); !errors.Is(err, grpc.ErrServerStopped) {
+		return err
+	}
+	return nil
+}
+
+func (s *Shim) close() {
+	for _, p := range s.pollers {
+		p.source.Close()
+	}
+	s.registry.close()
+	if s.control != nil {
+		_ = s.control.Close()
+	}
+	for _, listener := range []*net.UnixListener{s.regions, s.sdk} {
+		if listener != nil {
+			_ = listener.Close()
+		}
+	}
+	if s.device != nil {
+		s.device.Close()
+	}
+}

@@ -1,0 +1,111 @@
+// Package control connects an agent to its shim: addresses, mutual TLS, and the
+// conversions that both ends share. The protocol is in controlpb.
+package control
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/keepalive"
+
+	"github.com/microview-io/microview/internal/unixsock"
+)
+
+const (
+	// Version is the protocol's. Both ends must have the same.
+	Version = 1
+	// DefaultAddress is where a shim listens unless told otherwise.
+	DefaultAddress = "unix:/run/microview/control.sock"
+
+	maxMessage = 64 << 20
+	// A silent peer is given up after twice this. A shim that is merely stopped
+	// still serves READs, so there is no hurry.
+	keepaliveTime = 30 * time.Second
+)
+
+// Address is unix:PATH or HOST:PORT.
+type Address struct {
+	socket, hostPort string
+}
+
+// ParseAddress checks an address. One that can leave the machine needs TLS.
+func ParseAddress(text string, secure bool) (Address, error) {
+	if path, ok := strings.CutPrefix(text, "unix:"); ok && path != "" {
+		return Address{socket: path}, nil
+	}
+	host, _, err := net.SplitHostPort(text)
+	if err != nil || strings.Contains(text, "/") || host == "unix" {
+		return Address{}, fmt.Errorf("control address %q is malformed: write unix:PATH or HOST:PORT", text)
+	}
+	if !secure && host != "localhost" && !net.ParseIP(host).IsLoopback() {
+		return Address{}, fmt.Errorf("control address %s is not loopback, so it needs mutual TLS: give --tls-cert, --tls-key and --tls-ca", text)
+	}
+	return Address{hostPort: text}, nil
+}
+
+// RegionSocket is where the local transport gets its files, or "" for a TCP address.
+func (a Address) RegionSocket() string {
+	if a.socket == "" {
+		return ""
+	}
+	return a.socket + ".regions"
+}
+
+func (a Address) String() string {
+	if a.socket != "" {
+		return "unix:" + a.socket
+	}
+	return a.hostPort
+}
+
+// Listen returns a listener, and a server to serve on it. A Unix socket admits
+// only root and this process's user, and so does without TLS.
+func (a Address) Listen(ctx context.Context, config *tls.Config) (net.Listener, *grpc.Server, error) {
+	options := []grpc.ServerOption{
+		grpc.MaxRecvMsgSize(maxMessage), grpc.WaitForHandlers(true),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: keepaliveTime, Timeout: keepaliveTime}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: keepaliveTime / 2}),
+	}
+	if a.socket != "" {
+		listener, err := unixsock.Listen(a.socket, 0o600)
+		if err != nil {
+			return nil, nil, err
+		}
+		return unixsock.Private{UnixListener: listener}, grpc.NewServer(options...), nil
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", a.hostPort)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%w: choose another address", err)
+	}
+	if config != nil {
+		config = config.Clone()
+		config.ClientAuth = tls.RequireAndVerifyClientCert
+		options = append(options, grpc.Creds(credentials.NewTLS(config)))
+	}
+	return listener, grpc.NewServer(options...), nil
+}
+
+// Dial returns a client, which connects at its first call.
+func (a Address) Dial(config *tls.Config) (*grpc.ClientConn, error) {
+	network, address, authority, security := "unix", a.socket, "localhost", insecure.NewCredentials()
+	if a.socket == "" {
+		network, address, authority = "tcp", a.hostPort, a.hostPort
+		if config != nil {
+			security = credentials.NewTLS(config)
+		}
+	}
+	return grpc.NewClient("passthrough:///"+authority,
+		grpc.WithTransportCredentials(security),
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, network, address)
+		}),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessage)),
+		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: keepaliveTime, Timeout: keepaliveTime}))
+}

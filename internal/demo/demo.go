@@ -1,0 +1,139 @@
+// Package demo starts the shop, loads it, watches it, and injects faults. The
+// detector is told nothing of the faults: it sees only metrics.
+package demo
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/microview-io/microview/api/v1alpha1"
+	"github.com/microview-io/microview/hostshim"
+	"github.com/microview-io/microview/internal/demo/shop"
+	"github.com/microview-io/microview/internal/report"
+	"github.com/microview-io/microview/internal/standalone"
+	"github.com/microview-io/microview/nicagent"
+)
+
+const (
+	// Interval is the demo's time between looks.
+	Interval = 50 * time.Millisecond
+
+	longestWarmup = 10 * time.Second
+	calmBetween   = 4 * time.Second
+)
+
+// Services are those that the demo watches.
+var Services = []string{shop.Frontend, shop.Catalog, shop.Cart, shop.Payment}
+
+type scene struct {
+	fault  shop.Fault
+	title  string
+	length time.Duration
+	// The fault is put in process, and should alarm in service.
+	process, service string
+}
+
+var scenes = []scene{
+	{shop.CPUBurn, "CPU burn", 400 * time.Millisecond, shop.Catalog, shop.Catalog},
+	{shop.ErrorBurst, "error burst", 600 * time.Millisecond, shop.Payment, shop.Payment},
+	{shop.MemoryLeak, "memory leak", 2 * time.Second, shop.Cart, shop.Cart},
+	{shop.Slowness, "slow dependency", 1500 * time.Millisecond, shop.Bank, shop.Payment},
+	{shop.ErrorBurst, "error burst", 400 * time.Millisecond, shop.Catalog, shop.Catalog},
+	{shop.CPUBurn, "CPU burn", 800 * time.Millisecond, shop.Cart, shop.Cart},
+	{shop.Slowness, "slow dependency", 700 * time.Millisecond, shop.Catalog, shop.Frontend},
+	{shop.MemoryLeak, "memory leak", 800 * time.Millisecond, shop.Frontend, shop.Frontend},
+}
+
+// Config sets up the demo.
+type Config struct {
+	// ShopCommand runs shop.Serve in a new process, whose errors go to Stderr.
+	ShopCommand []string
+	Stderr      io.Writer
+	// Agent has the hooks, and Printer is told of the faults.
+	Agent   nicagent.Config
+	Printer report.Printer
+}
+
+// Run runs the demo until ctx ends. Given a deadline, it fits the warm-up and the faults to it.
+func Run(ctx context.Context, cfg Config) (*Scorecard, error) {
+	socket := standalone.Socket()
+	store, err := shop.Start(cfg.ShopCommand, socket, cfg.Stderr)
+	if err != nil {
+		return nil, err
+	}
+	defer store.Stop()
+
+	monitor := v1alpha1.MetricMonitor{Spec: v1alpha1.MetricMonitorSpec{StaticTargets: store.Targets()}}
+	monitor.Spec.Interval = &metav1.Duration{Duration: Interval}
+	monitor.Spec.Detector.Warmup = &metav1.Duration{Duration: min(longestWarmup, max(0, left(ctx)/3))}
+	card := newScorecard()
+	cfg.Agent.Hooks["scorecard"] = card
+
+	group, ctx := errgroup.WithContext(ctx)
+	// The load outlasts the watching, or its end would be the last anomaly.
+	loadCtx, stopLoad := context.WithCancel(context.WithoutCancel(ctx))
+	group.Go(func() error {
+		store.Load(loadCtx)
+		return nil
+	})
+	group.Go(func() error {
+		defer stopLoad()
+		shim := hostshim.Config{Monitors: []v1alpha1.MetricMonitor{monitor}, SDKSocket: socket, Logger: cfg.Agent.Logger}
+		return standalone.Run(ctx, shim, cfg.Agent)
+	})
+	group.Go(func() error { return direct(ctx, store, card, cfg.Printer) })
+	return card, group.Wait()
+}
+
+// direct plays the scenes in turn, from the end of the warm-up.
+func direct(ctx context.Context, store *shop.Shop, card *Scorecard, printer report.Printer) error {
+	select {
+	case <-ctx.Done():
+		return nil
+	case <-card.ready:
+	}
+	pause := calmBetween / 2
+	for n := 0; sleep(ctx, pause); n++ {
+		s := scenes[n%len(scenes)]
+		if left(ctx) < s.length+grace {
+			break
+		}
+		inject := func(fault shop.Fault) error {
+			now := time.Now()
+			if err := store.Inject(s.process, fault); err != nil {
+				return err
+			}
+			return printer.Fault(now, s.service, string(s.fault), fault != "")
+		}
+		card.begin(s)
+		if err := inject(s.fault); err != nil {
+			return err
+		}
+		sleep(ctx, s.length)
+		if err := inject(""); err != nil {
+			return err
+		}
+		pause = calmBetween
+	}
+	return nil
+}
+
+func left(ctx context.Context) time.Duration {
+	if deadline, ok := ctx.Deadline(); ok {
+		return time.Until(deadline)
+	}
+	return time.Hour
+}
+
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -1,0 +1,126 @@
+// Package shop is the demo's subject: five small HTTP services, each a process,
+// that can be told to go wrong.
+//
+//	frontend ─┬─► catalog
+//	          ├─► cart
+//	          └─► payment ─► bank
+package shop
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"time"
+)
+
+// The services.
+const (
+	Frontend = "frontend"
+	Catalog  = "catalog"
+	Cart     = "cart"
+	Payment  = "payment"
+	Bank     = "bank"
+)
+
+// setup is the first line that a service reads.
+type setup struct {
+	Name string
+	// SDKSocket makes the service use the SDK. Without it, it serves /metrics.
+	SDKSocket string
+	Peers     map[string]string // URLs, by service
+}
+
+// order is each later line.
+type order struct {
+	Fault Fault // or none, to end it
+}
+
+type service struct {
+	setup
+	meter  meter
+	client *http.Client
+	faults faults
+}
+
+// Serve is a service's process. It reads its setup from in, prints its URL, and
+// obeys orders until in closes, so it cannot outlive the demo.
+func Serve(ctx context.Context, in io.Reader, out io.Writer) error {
+	input := json.NewDecoder(bufio.NewReader(in))
+	s := &service{client: newClient()}
+	if err := input.Decode(&s.setup); err != nil {
+		return fmt.Errorf("this is a part of microview demo: run that instead (%w)", err)
+	}
+	routes := http.NewServeMux()
+	var err error
+	if s.meter, err = newMeter(s.setup, routes); err != nil {
+		return err
+	}
+	routes.HandleFunc("/", s.handle)
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	server := &http.Server{Handler: routes, ReadHeaderTimeout: time.Second}
+	defer server.Close()
+	go func() { _ = server.Serve(listener) }()
+	if _, err := fmt.Fprintf(out, "http://%s\n", listener.Addr()); err != nil {
+		return err
+	}
+
+	defer s.faults.set("")
+	for o := (order{}); input.Decode(&o) == nil; {
+		s.faults.set(o.Fault)
+	}
+	return nil
+}
+
+func (s *service) handle(w http.ResponseWriter, r *http.Request) {
+	began := time.Now()
+	code := http.StatusOK
+	if s.faults.strike() {
+		code = http.StatusInternalServerError
+	}
+	// A few milliseconds stand for a trip to a database.
+	time.Sleep(4*time.Millisecond + rand.N(4*time.Millisecond))
+	for _, peer := range s.needs(r.URL.Path) {
+		if code == http.StatusOK && !get(r.Context(), s.client, s.Peers[peer]) {
+			code = http.StatusBadGateway
+		}
+	}
+	w.WriteHeader(code)
+	s.meter(code, time.Since(began))
+}
+
+func (s *service) needs(path string) []string {
+	switch {
+	case s.Name == Frontend && path == "/checkout":
+		return []string{Cart, Payment}
+	case s.Name == Frontend:
+		return []string{Catalog}
+	case s.Name == Payment:
+		return []string{Bank}
+	}
+	return nil
+}
+
+func newClient() *http.Client {
+	return &http.Client{Timeout: 2 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
+}
+
+func get(ctx context.Context, client *http.Client, url string) (ok bool) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+	if err != nil {
+		return false
+	}
+	response, err := client.Do(request)
+	if err != nil {
+		return false
+	}
+	defer response.Body.Close()
+	return response.StatusCode == http.StatusOK
+}

@@ -1,0 +1,122 @@
+package shop
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os/exec"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/microview-io/microview/api/v1alpha1"
+)
+
+const (
+	// RequestsPerSecond is the load on the frontend.
+	RequestsPerSecond = 200
+	maxInFlight       = 256
+)
+
+// Shop is the running processes.
+type Shop struct {
+	processes map[string]*process
+	urls      map[string]string
+}
+
+type process struct {
+	cmd    *exec.Cmd
+	orders io.WriteCloser
+}
+
+// Start runs the command, which must call Serve, once for each service. The
+// frontend and the catalog use the SDK through the given socket.
+func Start(command []string, sdkSocket string, stderr io.Writer) (*Shop, error) {
+	s := &Shop{processes: map[string]*process{}, urls: map[string]string{}}
+	for _, service := range []setup{{Name: Bank}, {Name: Payment}, {Name: Cart}, {Name: Catalog, SDKSocket: sdkSocket}, {Name: Frontend, SDKSocket: sdkSocket}} {
+		service.Peers = s.urls
+		if err := s.start(command, service, stderr); err != nil {
+			s.Stop()
+			return nil, fmt.Errorf("starting the shop's %s: %w", service.Name, err)
+		}
+	}
+	return s, nil
+}
+
+func (s *Shop) start(command []string, service setup, stderr io.Writer) error {
+	cmd := exec.Command(command[0], command[1:]...)
+	cmd.Stderr = stderr
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // Ctrl-C is for the demo, which then stops them
+	orders, err := cmd.StdinPipe()
+	if err != nil {
+		return err
+	}
+	output, err := cmd.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	s.processes[service.Name] = &process{cmd, orders}
+	if err := json.NewEncoder(orders).Encode(service); err != nil {
+		return err
+	}
+	url, err := bufio.NewReader(output).ReadString('\n')
+	s.urls[service.Name] = strings.TrimSpace(url)
+	return err
+}
+
+// Targets are the shop's sources, besides the SDK. The bank is someone else's, and is not watched.
+func (s *Shop) Targets() []v1alpha1.StaticTarget {
+	var targets []v1alpha1.StaticTarget
+	for _, name := range []string{Frontend, Catalog, Cart, Payment} {
+		targets = append(targets, v1alpha1.StaticTarget{Service: name, PID: int32(s.processes[name].cmd.Process.Pid)})
+	}
+	for _, name := range []string{Cart, Payment} {
+		targets = append(targets, v1alpha1.StaticTarget{Service: name, URL: s.urls[name] + "/metrics"})
+	}
+	return targets
+}
+
+// Inject gives a service a fault, or ends it if the fault is empty.
+func (s *Shop) Inject(service string, fault Fault) error {
+	if err := json.NewEncoder(s.processes[service].orders).Encode(order{fault}); err != nil {
+		return fmt.Errorf("the shop's %s has stopped: %w", service, err)
+	}
+	return nil
+}
+
+// Load sends requests at a steady rate, however long they take, until ctx ends.
+func (s *Shop) Load(ctx context.Context) {
+	client := newClient()
+	defer client.CloseIdleConnections()
+	var requests sync.WaitGroup
+	defer requests.Wait()
+	places := make(chan struct{}, maxInFlight)
+	pace := time.NewTicker(time.Second / RequestsPerSecond)
+	defer pace.Stop()
+	for n := 0; ctx.Err() == nil; n++ {
+		<-pace.C
+		url := s.urls[Frontend] + [...]string{"/browse", "/checkout"}[n%2]
+		select {
+		case places <- struct{}{}:
+			requests.Go(func() {
+				get(ctx, client, url)
+				<-places
+			})
+		default:
+		}
+	}
+}
+
+// Stop ends the processes, and waits for them.
+func (s *Shop) Stop() {
+	for _, p := range s.processes {
+		_ = p.cmd.Process.Kill()
+		_ = p.cmd.Wait()
+	}
+}

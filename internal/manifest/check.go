@@ -1,0 +1,80 @@
+package manifest
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+)
+
+// check finds an unknown field or a value of the wrong type. Unlike the errors
+// of encoding/json, its own give the path, and what belongs there.
+func check(raw json.RawMessage, t reflect.Type, path string) error {
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	wrong := func(want string) error { return fmt.Errorf("%s is %.60s: it must be %s", path, raw, want) }
+
+	_, decodesItself := reflect.New(t).Interface().(json.Unmarshaler)
+	switch {
+	case string(raw) == "null":
+	case t.Kind() == reflect.Struct && !decodesItself:
+		var object map[string]json.RawMessage
+		if json.Unmarshal(raw, &object) != nil {
+			return wrong("a set of fields")
+		}
+		known := fields(t)
+		for _, name := range slices.Sorted(maps.Keys(object)) {
+			at := strings.TrimPrefix(path+"."+name, ".")
+			if known[name] == nil {
+				return fmt.Errorf("unknown field %q: the fields here are %s", at, strings.Join(slices.Sorted(maps.Keys(known)), ", "))
+			}
+			if err := check(object[name], known[name], at); err != nil {
+				return err
+			}
+		}
+	case t.Kind() == reflect.Slice:
+		var list []json.RawMessage
+		if json.Unmarshal(raw, &list) != nil {
+			return wrong("a list")
+		}
+		for i, item := range list {
+			if err := check(item, t.Elem(), fmt.Sprintf("%s[%d]", path, i)); err != nil {
+				return err
+			}
+		}
+	case json.Unmarshal(raw, reflect.New(t).Interface()) != nil:
+		return wrong(describe(t))
+	}
+	return nil
+}
+
+func fields(t reflect.Type) map[string]reflect.Type {
+	known := map[string]reflect.Type{}
+	for field := range t.Fields() {
+		if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" {
+			known[name] = field.Type
+		} else if field.Anonymous {
+			maps.Copy(known, fields(field.Type))
+		}
+	}
+	return known
+}
+
+func describe(t reflect.Type) string {
+	switch {
+	case t == reflect.TypeFor[metav1.Duration]():
+		return "a time with a unit, like 100ms or 30s"
+	case t.Kind() == reflect.String:
+		return "text: put it in quotes"
+	case t.Kind() == reflect.Int32:
+		return "a whole number"
+	case t.Kind() == reflect.Float64:
+		return "a number"
+	}
+	return "a " + t.String()
+}

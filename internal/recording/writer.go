@@ -1,0 +1,121 @@
+package recording
+
+import (
+	"bufio"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+)
+
+// Writer writes a recording whose columns can grow. The file is a whole,
+// rectangular CSV after every call.
+type Writer struct {
+	path    string
+	file    *os.File
+	names   []string
+	index   map[string]int
+	written int // columns in the file's header
+	line    []byte
+}
+
+// Create starts a recording. It refuses to replace one.
+func Create(path string) (*Writer, error) {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o644)
+	if err != nil {
+		return nil, err
+	}
+	if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() || info.Size() > 0 {
+		return nil, errors.Join(fmt.Errorf("%s already exists: remove it or choose another name", path), err, file.Close())
+	}
+	// Widening renames over the path, which must not be a link to the file.
+	if path, err = filepath.EvalSymlinks(path); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return &Writer{path: path, file: file, index: map[string]int{}}, nil
+}
+
+// Column returns the place of a feature in a row, adding it if it is new.
+func (w *Writer) Column(name string) (int, error) {
+	i, known := w.index[name]
+	if !known {
+		if i = len(w.names); i+1 >= maxColumns {
+			return 0, fmt.Errorf("the recording has reached its limit of %d columns", maxColumns)
+		}
+		w.index[name], w.names = i, append(w.names, name)
+	}
+	return i, nil
+}
+
+// Write appends a row with a value for each column. past holds, for each column,
+// what earlier rows get if the column is new: NaN for an empty cell.
+func (w *Writer) Write(row Row, past []float64) error {
+	if w.written < len(w.names) {
+		if err := w.widen(past[w.written:]); err != nil {
+			return fmt.Errorf("adding columns to %s: %w", w.path, err)
+		}
+	}
+	w.line = row.Time.UTC().AppendFormat(w.line[:0], time.RFC3339Nano)
+	w.line = append(appendCells(w.line, row.Values), '\n')
+	_, err := w.file.Write(w.line)
+	return err
+}
+
+func appendCells(line []byte, values []float64) []byte {
+	for _, x := range values {
+		if line = append(line, ','); !math.IsNaN(x) {
+			line = strconv.AppendFloat(line, x, 'g', -1, 64)
+		}
+	}
+	return line
+}
+
+// widen copies the file with the new columns, and renames the copy over it.
+func (w *Writer) widen(past []float64) (err error) {
+	info, err := w.file.Stat()
+	if err != nil {
+		return err
+	}
+	next, err := os.CreateTemp(filepath.Dir(w.path), "."+filepath.Base(w.path)+"-*")
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if err != nil {
+			_, _ = next.Close(), os.Remove(next.Name())
+		}
+	}()
+
+	out := bufio.NewWriter(next)
+	header := []string{timeColumn}
+	for _, name := range w.names {
+		header = append(header, escapeName(name))
+	}
+	if err := csv.NewWriter(out).WriteAll([][]string{header}); err != nil {
+		return err
+	}
+	tail := append(appendCells(nil, past), '\n')
+	old := bufio.NewScanner(io.NewSectionReader(w.file, 0, info.Size()))
+	old.Buffer(nil, maxRowBytes)
+	for old.Scan(); old.Scan(); { // all but the old header
+		_, _ = out.Write(old.Bytes()) // Flush reports the error
+		_, _ = out.Write(tail)
+	}
+	if err := errors.Join(old.Err(), out.Flush(), next.Chmod(info.Mode()), next.Sync()); err != nil {
+		return err
+	}
+	if err := os.Rename(next.Name(), w.path); err != nil {
+		return err
+	}
+	_ = w.file.Close() // its contents are in the copy
+	w.file, w.written = next, len(w.names)
+	return nil
+}
+
+// Close ends the recording.
+func (w *Writer) Close() error { return errors.Join(w.file.Sync(), w.file.Close()) }

@@ -1,0 +1,117 @@
+// Package report holds the hooks behind the command line's output: lines of JSON,
+// lines for people, and recordings.
+package report
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/lmap"
+)
+
+// Printer shows events, and the faults that the demo injects. It is safe for concurrent use.
+type Printer interface {
+	hooks.Hook
+	Fault(at time.Time, service, fault string, started bool) error
+}
+
+// timeLayout is RFC 3339 that always has its fraction.
+const timeLayout = "2006-01-02T15:04:05.000000Z07:00"
+
+type eventLine struct {
+	Event     string   `json:"event"`
+	Time      string   `json:"time"`
+	Service   string   `json:"service"`
+	Score     *float64 `json:"score,omitempty"`
+	Threshold *float64 `json:"threshold,omitempty"`
+	Top       []blame  `json:"top,omitempty"`
+	Fault     string   `json:"fault,omitempty"`
+	Source    string   `json:"source,omitempty"`
+	Detail    string   `json:"detail,omitempty"`
+}
+
+type rowLine struct {
+	Row       int     `json:"row"`
+	Time      string  `json:"time"`
+	Score     float64 `json:"score"`
+	Threshold float64 `json:"threshold"`
+	Anomalous bool    `json:"anomalous"`
+	Top       []blame `json:"top,omitempty"`
+}
+
+type blame struct {
+	Metric string  `json:"metric"`
+	Share  float64 `json:"share"`
+}
+
+func blames(top []lmap.Blame) []blame {
+	var out []blame
+	for _, b := range top {
+		out = append(out, blame(b))
+	}
+	return out
+}
+
+// JSONL prints one JSON object a line.
+type JSONL struct {
+	mu  sync.Mutex
+	out *json.Encoder
+}
+
+// NewJSONL returns a printer to out.
+func NewJSONL(out io.Writer) *JSONL {
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	return &JSONL{out: encoder}
+}
+
+// Handle implements hooks.Hook.
+func (j *JSONL) Handle(_ context.Context, e *hooks.Event) error {
+	line := eventLine{Service: e.Service, Source: e.Source, Detail: e.Detail}
+	switch v := &e.Verdict; {
+	case e.Kind == hooks.SourceDown:
+		line.Event = "source_down"
+	case e.Kind == hooks.SourceUp:
+		line.Event = "source_up"
+	case v.Transition == lmap.WarmedUp:
+		line.Event = "ready"
+	case v.Transition == lmap.AnomalyStart:
+		line.Event, line.Score, line.Threshold, line.Top = "anomaly_start", &v.Score, &v.Threshold, blames(v.Top)
+	case v.Transition == lmap.AnomalyEnd:
+		line.Event = "anomaly_end"
+	default:
+		return nil
+	}
+	return j.print(e.Time, line)
+}
+
+// Fault implements Printer.
+func (j *JSONL) Fault(at time.Time, service, fault string, started bool) error {
+	line := eventLine{Event: "fault_end", Service: service, Fault: fault}
+	if started {
+		line.Event = "fault_start"
+	}
+	return j.print(at, line)
+}
+
+func (j *JSONL) print(at time.Time, line eventLine) error {
+	line.Time = at.UTC().Format(timeLayout)
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.out.Encode(line)
+}
+
+// Row prints the verdict on one row of a recording.
+func (j *JSONL) Row(row int, v *lmap.Verdict) error {
+	line := rowLine{Row: row, Time: v.Time.UTC().Format(timeLayout), Score: v.Score, Threshold: v.Threshold, Anomalous: v.Anomalous}
+	if v.Anomalous {
+		line.Top = blames(v.Top)
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.out.Encode(line)
+}

@@ -1,0 +1,87 @@
+package report
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/microview-io/microview/hooks"
+)
+
+const (
+	redrawPause = 100 * time.Millisecond
+	barWidth    = 20
+)
+
+// Progress is the hook behind standard error: warm-up, and trouble with sources.
+type Progress struct {
+	terminal *Terminal
+	log      *slog.Logger
+	services map[string]standing
+	drawn    time.Time
+	quarter  int // of the warm-up, last printed where there is no status line
+}
+
+type standing struct {
+	warmup    float64
+	anomalous bool
+}
+
+// NewProgress returns the hook.
+func NewProgress(t *Terminal, log *slog.Logger) *Progress {
+	return &Progress{terminal: t, log: log, services: map[string]standing{}, quarter: -1}
+}
+
+// Handle implements hooks.Hook.
+func (p *Progress) Handle(_ context.Context, e *hooks.Event) error {
+	switch e.Kind {
+	case hooks.SourceDown:
+		p.log.Warn("source is down, and will be retried", "service", e.Service, "source", e.Source, "cause", e.Detail)
+	case hooks.SourceUp:
+		p.log.Warn("source is back", "service", e.Service, "source", e.Source)
+	case hooks.Warning:
+		p.log.Warn(e.Detail, "service", e.Service)
+	case hooks.ServiceRemoved:
+		delete(p.services, e.Service)
+		return p.draw()
+	case hooks.Tick:
+		p.services[e.Service] = standing{e.Verdict.Warmup, e.Verdict.Anomalous}
+		if e.Time.Sub(p.drawn) >= redrawPause {
+			p.drawn = e.Time
+			return p.draw()
+		}
+	}
+	return nil
+}
+
+func (p *Progress) draw() error {
+	warmup, warming := 0.0, 0
+	var anomalous []string
+	for _, name := range slices.Sorted(maps.Keys(p.services)) {
+		if s := p.services[name]; s.warmup < 1 {
+			warmup, warming = warmup+s.warmup, warming+1
+		} else if s.anomalous {
+			anomalous = append(anomalous, Plain(name))
+		}
+	}
+	switch {
+	case len(anomalous) > 0:
+		p.terminal.SetStatus("anomalous: " + strings.Join(anomalous, ", "))
+	case warming == 0:
+		p.terminal.SetStatus(fmt.Sprintf("no anomaly (services: %d)", len(p.services)))
+	default:
+		warmup /= float64(warming)
+		done := int(warmup * barWidth)
+		p.terminal.SetStatus(fmt.Sprintf("warming up %s%s %3.0f%%", strings.Repeat("█", done), strings.Repeat("░", barWidth-done), 100*warmup))
+		if quarter := int(warmup * 4); p.terminal.screen == nil && quarter > p.quarter {
+			p.quarter = quarter
+			_, err := fmt.Fprintf(p.terminal.Err, "warming up: %d%%\n", 25*quarter)
+			return err
+		}
+	}
+	return nil
+}

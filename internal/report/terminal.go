@@ -1,0 +1,101 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"unicode"
+
+	"golang.org/x/term"
+)
+
+// Terminal shares a screen between results, logs, and a status line at the bottom.
+type Terminal struct {
+	// Out takes results, and Err logs. Each write must be whole lines.
+	Out, Err io.Writer
+
+	colour bool
+	screen *os.File // standard error, if it is a terminal
+
+	mu     sync.Mutex
+	status string
+}
+
+// NewTerminal uses colour and a status line only where a person is looking.
+func NewTerminal(out, err io.Writer) *Terminal {
+	t := &Terminal{colour: screen(out) != nil && os.Getenv("NO_COLOR") == "", screen: screen(err)}
+	t.Out, t.Err = above{t, out}, above{t, err}
+	return t
+}
+
+func screen(w io.Writer) *os.File {
+	if file, ok := w.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
+		return file
+	}
+	return nil
+}
+
+const eraseLine = "\r\x1b[K"
+
+// above writes above the status line.
+type above struct {
+	*Terminal
+	to io.Writer
+}
+
+func (a above) Write(p []byte) (int, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.status != "" {
+		_, _ = a.screen.WriteString(eraseLine)
+		defer func() { _, _ = a.screen.WriteString(a.status) }()
+	}
+	return a.to.Write(p)
+}
+
+// SetStatus replaces the status line. An empty one removes it.
+func (t *Terminal) SetStatus(status string) {
+	if t.screen == nil {
+		return
+	}
+	// A line that wrapped could not be erased.
+	if width, _, err := term.GetSize(int(t.screen.Fd())); err == nil && width > 0 {
+		letters := []rune(status)
+		status = string(letters[:min(len(letters), width-1)])
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if status != t.status {
+		t.status = status
+		_, _ = t.screen.WriteString(eraseLine + status)
+	}
+}
+
+type style string
+
+const (
+	bold   style = "1"
+	dim    style = "2"
+	red    style = "1;31"
+	green  style = "32"
+	yellow style = "33"
+)
+
+func (t *Terminal) paint(s style, text string) string {
+	if !t.colour {
+		return text
+	}
+	return fmt.Sprintf("\x1b[%sm%s\x1b[0m", s, text)
+}
+
+// Plain keeps text from a target or a file from moving the cursor or starting a line.
+func Plain(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text)
+}

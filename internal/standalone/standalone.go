@@ -1,0 +1,36 @@
+// Package standalone runs a shim and an agent in one process.
+package standalone
+
+import (
+	"context"
+	"crypto/rand"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/microview-io/microview/hostshim"
+	"github.com/microview-io/microview/nicagent"
+)
+
+// Socket returns a fresh name for a socket that needs no file.
+func Socket() string { return "@microview-" + rand.Text() }
+
+// Run joins the two by the local transport, and runs them until ctx ends.
+func Run(ctx context.Context, shimConfig hostshim.Config, agentConfig nicagent.Config) error {
+	shimConfig.Listen = "unix:" + Socket()
+	agentConfig.Shim = shimConfig.Listen
+
+	// The shim stops last, so that the agent does not report its going.
+	shimCtx, stopShim := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopShim()
+	shim, err := hostshim.New(shimCtx, shimConfig)
+	if err != nil {
+		return err
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return shim.Run(shimCtx) })
+	group.Go(func() error {
+		defer stopShim()
+		return nicagent.Run(ctx, agentConfig)
+	})
+	return group.Wait()
+}

@@ -1,0 +1,62 @@
+// Package testenv finds what tests need from outside the checkout.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+	"time"
+)
+
+// Missing skips the test for want of something, or fails it under CI=true.
+func Missing(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatalf("CI must provide %s", what)
+	}
+	t.Skipf("needs %s", what)
+}
+
+// Data returns a path inside the public data sets.
+func Data(t testing.TB, name string) string {
+	t.Helper()
+	root := os.Getenv("MICROVIEW_DATA")
+	if root == "" {
+		root = filepath.Join("..", "shared", "data")
+	}
+	if !filepath.IsAbs(root) {
+		_, here, _, _ := runtime.Caller(0)
+		root = filepath.Join(filepath.Dir(here), "..", "..", root)
+	}
+	path := filepath.Join(root, name)
+	if _, err := os.Stat(path); err != nil {
+		Missing(t, "the data set "+name+": set MICROVIEW_DATA")
+	}
+	return path
+}
+
+// Program returns the path of an installed program.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		Missing(t, "the program "+name)
+	}
+	return path
+}
+
+// Patience is how long a test waits for anything. It only ends a test that has
+// failed, so it is long enough for an emulated guest on a busy machine.
+const Patience = 2 * time.Minute
+
+// Eventually waits until the condition holds.
+func Eventually(t testing.TB, what string, condition func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(Patience); !condition(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}

@@ -1,0 +1,80 @@
+// Package lmap is the local metrics analysis pipeline: it turns one service's
+// raw series into features, scores each feature vector against what it has
+// learned, and opens and closes alarms.
+//
+// The package is pure computation. It has no I/O, clock or goroutine, so the
+// same samples always give the same verdicts. No type in it is safe for
+// concurrent use.
+package lmap
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+)
+
+// Algorithm selects how a Detector scores.
+type Algorithm string
+
+const (
+	// Adaptive measures the Mahalanobis distance of each vector, and of its
+	// change, under covariances that it never stops learning.
+	Adaptive Algorithm = "adaptive"
+	// Classic is the detector of the μView thesis, kept as the reference: the
+	// residual of the normalised vector outside the sketch's top directions.
+	Classic Algorithm = "classic"
+)
+
+// Config tunes an LMAP or a Detector. A zero field takes its default.
+type Config struct {
+	// Algorithm defaults to Adaptive.
+	Algorithm Algorithm
+	// Interval is the usual time between steps. It decides how many steps
+	// confirm an alarm, and how rare a false one must be. Default 100 ms.
+	Interval time.Duration
+	// Warmup and WarmupSteps must both have passed before the first judgement.
+	// They default to no time and to 10 steps.
+	Warmup      time.Duration
+	WarmupSteps int
+	// SketchSize is the number of directions kept. Default 8, or 25 for Classic.
+	SketchSize int
+	// Rank is the number of directions that Classic projects on. Default 10.
+	Rank int
+	// Percentile of past scores that the threshold starts from. Default 99.
+	Percentile float64
+	// FalseAlarmPeriod is the calm time that Adaptive aims to leave between
+	// false alarms. Default one hour.
+	FalseAlarmPeriod time.Duration
+	// MaxFeatures bounds an LMAP's vector. Default 2048.
+	MaxFeatures int
+}
+
+const maxSketchSize = 128
+
+func (c Config) withDefaults() (Config, error) {
+	c.Algorithm = cmp.Or(c.Algorithm, Adaptive)
+	c.Interval = cmp.Or(c.Interval, 100*time.Millisecond)
+	c.WarmupSteps = cmp.Or(c.WarmupSteps, 10)
+	if c.Algorithm == Classic {
+		c.SketchSize = cmp.Or(c.SketchSize, 25)
+	}
+	c.SketchSize = cmp.Or(c.SketchSize, 8)
+	c.Rank = cmp.Or(c.Rank, min(10, c.SketchSize))
+	c.Percentile = cmp.Or(c.Percentile, 99)
+	c.FalseAlarmPeriod = cmp.Or(c.FalseAlarmPeriod, time.Hour)
+	c.MaxFeatures = cmp.Or(c.MaxFeatures, 2048)
+
+	switch {
+	case c.Algorithm != Adaptive && c.Algorithm != Classic:
+		return c, fmt.Errorf("detector %q is unknown: use %s or %s", c.Algorithm, Adaptive, Classic)
+	case c.Interval < 0 || c.Warmup < 0 || c.WarmupSteps < 0 || c.FalseAlarmPeriod < 0 || c.MaxFeatures < 0:
+		return c, fmt.Errorf("negative setting in %+v", c)
+	case c.SketchSize < 1 || c.SketchSize > maxSketchSize:
+		return c, fmt.Errorf("sketch size %d is outside 1 to %d", c.SketchSize, maxSketchSize)
+	case c.Rank < 1 || c.Rank > c.SketchSize:
+		return c, fmt.Errorf("rank %d is outside 1 to the sketch size, %d", c.Rank, c.SketchSize)
+	case !(c.Percentile >= 50 && c.Percentile < 100):
+		return c, fmt.Errorf("percentile %v must be at least 50 and below 100", c.Percentile)
+	}
+	return c, nil
+}

@@ -1,0 +1,127 @@
+// Package fd is the Frequent Directions matrix sketch (Liberty, KDD 2013;
+// Ghashami, Liberty, Phillips and Woodruff, SICOMP 2016).
+//
+// A sketch B of ℓ directions stands in for the matrix A of all rows added. For
+// every k ≤ ℓ and unit vector x,
+//
+//	0 ≤ ‖Ax‖² − ‖Bx‖² ≤ ‖A − Aₖ‖²_F / (ℓ + 1 − k)
+//
+// where Aₖ is the best rank-k approximation of A.
+package fd
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/lapack"
+	"gonum.org/v1/gonum/lapack/gonum"
+)
+
+// Sketch buffers rows and folds each full block into its directions with one
+// decomposition. Only Grow allocates. It is not safe for concurrent use.
+type Sketch struct {
+	width, size, block int
+
+	rows    []float64 // size directions, then block pending rows
+	rank    int       // directions in use
+	pending int
+
+	next, gram, values, work []float64 // scratch for Flush
+}
+
+// New returns a sketch that keeps size directions of rows that are width long,
+// and decomposes once every block rows. It panics unless size and block are
+// positive.
+func New(width, size, block int) *Sketch {
+	if width < 0 || size < 1 || block < 1 {
+		panic(fmt.Sprintf("fd: bad shape: width %d, size %d, block %d", width, size, block))
+	}
+	n := size + block
+	s := &Sketch{
+		size: size, block: block,
+		gram: make([]float64, n*n), values: make([]float64, n), work: make([]float64, 3*n),
+	}
+	s.Grow(width)
+	return s
+}
+
+// Grow widens the sketch, as if the new columns had been zero in every row so far.
+func (s *Sketch) Grow(width int) {
+	if width <= s.width {
+		return
+	}
+	rows := make([]float64, (s.size+s.block)*width)
+	for i := range s.size + s.block {
+		copy(rows[i*width:], s.row(i))
+	}
+	s.width, s.rows, s.next = width, rows, make([]float64, s.size*width)
+}
+
+// Add appends a row of finite values. It reports whether that filled a block,
+// and so changed the directions.
+func (s *Sketch) Add(row []float64) bool {
+	if len(row) != s.width {
+		panic(fmt.Sprintf("fd: row of %d values in a sketch of width %d", len(row), s.width))
+	}
+	copy(s.row(s.rank+s.pending), row)
+	s.pending++
+	if s.pending < s.block {
+		return false
+	}
+	s.Flush()
+	return true
+}
+
+// Flush folds in the rows of an unfinished block.
+func (s *Sketch) Flush() {
+	if s.pending == 0 {
+		return
+	}
+	// The rows' Gram matrix has their squared singular values, and its size
+	// does not depend on the width.
+	n := s.rank + s.pending
+	s.pending = 0
+	for i := range n {
+		for j := i; j < n; j++ {
+			s.gram[i*n+j] = floats.Dot(s.row(i), s.row(j))
+		}
+	}
+	if !(gonum.Implementation{}).Dsyev(lapack.EVCompute, blas.Upper, n, s.gram, n, s.values, s.work, len(s.work)) {
+		return // only rows that overflow fail to converge; the block is dropped
+	}
+
+	// Eigenvalues ascend. Below the second term they are rounding error.
+	shrink := 0.0
+	if n > s.size {
+		shrink = max(0, s.values[n-1-s.size])
+	}
+	negligible := max(shrink, s.values[n-1]*1e-13)
+	clear(s.next)
+	rank := 0
+	for ; rank < min(n, s.size) && s.values[n-1-rank] > negligible; rank++ {
+		col := n - 1 - rank
+		scale := math.Sqrt(1 - shrink/s.values[col])
+		out := s.next[rank*s.width:][:s.width]
+		for i := range n {
+			floats.AddScaled(out, scale*s.gram[i*n+col], s.row(i))
+		}
+	}
+	s.rank = rank
+	copy(s.rows, s.next[:rank*s.width])
+}
+
+// Decay multiplies the weight of every row so far by a factor in [0, 1].
+func (s *Sketch) Decay(factor float64) {
+	floats.Scale(math.Sqrt(factor), s.rows[:(s.rank+s.pending)*s.width])
+}
+
+// Rank is the number of directions held as of the last decomposition.
+func (s *Sketch) Rank() int { return s.rank }
+
+// Direction returns row i of B, for i below Rank. Rows are orthogonal, longest
+// first. The slice is the sketch's own: read it before the next change.
+func (s *Sketch) Direction(i int) []float64 { return s.row(i) }
+
+func (s *Sketch) row(i int) []float64 { return s.rows[i*s.width:][:s.width] }

@@ -1,0 +1,159 @@
+package lmap
+
+import (
+	"math"
+	"slices"
+)
+
+// none is the index of a feature that was left out.
+const none = -1
+
+// column is how one feature is computed.
+type column struct {
+	aggregate Aggregator
+	inUse     bool
+	// pooled features come from a histogram, not from each replica.
+	pooled   bool
+	replicas int       // that last reported it
+	values   []float64 // scratch: this step's, one a replica
+}
+
+// layout maps every source's series to features again. A feature keeps its
+// index, and so what was learned of it, for as long as there is room.
+func (l *LMAP) layout() {
+	l.stale, l.leftOut = false, nil
+	p := planner{LMAP: l, histograms: map[string]*histogram{}, omitted: map[string]bool{}}
+	v := &l.detector.verdict
+	p.names, p.fromZero = slices.Clone(v.Names), slices.Clone(v.FromZero)
+	for i := range l.columns {
+		l.columns[i].inUse = false
+	}
+	// Features in use are claimed first, so that only idle ones are replaced.
+	for _, adding := range []bool{false, true} {
+		p.adding = adding
+		clear(p.histograms)
+		l.histograms = l.histograms[:0]
+		for _, src := range l.sources {
+			p.plan(src)
+		}
+	}
+	v.Names, v.FromZero = p.names, p.fromZero
+	for _, src := range l.sources {
+		for i := range src.series {
+			if s := &src.series[i]; s.histogram != nil {
+				s.bucket, _ = slices.BinarySearch(s.histogram.bounds, s.Bound)
+			}
+		}
+		src.totals = append(src.totals, make([]sum, len(l.columns)-len(src.totals))...)
+		src.total()
+	}
+}
+
+type planner struct {
+	*LMAP
+	adding     bool
+	names      []string
+	fromZero   []bool
+	histograms map[string]*histogram
+	omitted    map[string]bool
+	idle       int // no column before this one is idle
+}
+
+func (p *planner) plan(src *source) {
+	// The rate of a histogram comes from its Count or, lacking one, its buckets.
+	counted := map[string]bool{}
+	for _, s := range src.series {
+		if s.Kind == Count {
+			counted[s.Name+s.Labels] = true
+		}
+	}
+	for i := range src.series {
+		s := &src.series[i]
+		past := unknownPast
+		if s.Kind != Gauge && s.counter.state == unborn {
+			past = zeroPast
+		}
+		if s.Kind == Gauge || s.Kind == Counter {
+			s.feature = p.feature(s.Name+s.Labels, s.Aggregate, past)
+			continue
+		}
+
+		h := p.histogram(s, past)
+		s.histogram, s.feature = h, none
+		switch s.Kind {
+		case Sum:
+			if !h.hasSum {
+				h.hasSum, h.mean = true, p.pooled(s.Name+":mean"+s.Labels)
+			}
+		case Count:
+			s.feature = h.rate
+		default:
+			if len(h.bounds) == 0 {
+				h.tail = p.pooled(s.Name + ":p99" + s.Labels)
+			}
+			h.addBound(s.Bound)
+			if (s.Kind == Bucket || math.IsInf(s.Bound, 1)) && !counted[s.Name+s.Labels] {
+				s.feature = h.rate
+			}
+		}
+	}
+}
+
+func (p *planner) histogram(s *series, past origin) *histogram {
+	h := p.histograms[s.Name+s.Labels]
+	if h == nil {
+		h = &histogram{rate: p.feature(s.Name+":rate"+s.Labels, s.Aggregate, past), mean: none, tail: none}
+		p.histograms[s.Name+s.Labels] = h
+		p.LMAP.histograms = append(p.LMAP.histograms, h)
+	}
+	return h
+}
+
+func (p *planner) pooled(name string) int {
+	i := p.feature(name, nil, unknownPast)
+	if i != none {
+		p.columns[i].pooled = true
+	}
+	return i
+}
+
+// feature returns the index of the named feature, adding it if there is room.
+func (p *planner) feature(name string, aggregate Aggregator, past origin) int {
+	i, known := p.index[name]
+	if !known {
+		if !p.adding {
+			return none
+		}
+		if i = p.vacancy(); i == none {
+			if !p.omitted[name] {
+				p.omitted[name] = true
+				p.leftOut = append(p.leftOut, name)
+			}
+			return none
+		}
+		p.names[i], p.fromZero[i], p.index[name], p.vector[i] = name, past == zeroPast, i, math.NaN()
+		p.detector.start(i, past)
+	}
+	if aggregate == nil {
+		aggregate = mean
+	}
+	c := &p.columns[i]
+	c.inUse, c.pooled, c.aggregate = true, false, aggregate
+	return i
+}
+
+func (p *planner) vacancy() int {
+	if len(p.columns) < p.detector.cfg.MaxFeatures {
+		p.columns, p.vector = append(p.columns, column{}), append(p.vector, 0)
+		p.names, p.fromZero = append(p.names, ""), append(p.fromZero, false)
+		return len(p.columns) - 1
+	}
+	for ; p.idle < len(p.columns); p.idle++ {
+		if !p.columns[p.idle].inUse {
+			delete(p.index, p.names[p.idle])
+			p.columns[p.idle] = column{}
+			return p.idle
+		}
+	}
+	return none
+}

@@ -1,0 +1,150 @@
+package lmap
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+)
+
+// LMAP is one service's pipeline. Describe each source with SetSeries; then, each
+// tick, Observe what the sources hold and Step. While the series stay the same,
+// neither allocates.
+type LMAP struct {
+	detector *Detector
+	sources  []*source
+	fresh    bool // a source has moved since the last step
+
+	// These are derived from the sources' series; stale says that they must be again.
+	stale      bool
+	index      map[string]int
+	columns    []column
+	histograms []*histogram
+	leftOut    []string
+
+	vector []float64
+}
+
+// New returns an LMAP with no sources.
+func New(cfg Config) (*LMAP, error) {
+	d, err := NewDetector(cfg, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &LMAP{detector: d, index: map[string]int{}}, nil
+}
+
+// SetSeries adds a source or replaces its series. What was learned is kept. A
+// counter that is new to a source already observed is taken to rise from zero.
+func (l *LMAP) SetSeries(sourceID string, series []Series) {
+	src := l.source(sourceID)
+	if src == nil {
+		src = &source{id: sourceID}
+		l.sources = append(l.sources, src)
+	}
+	src.setSeries(series)
+	l.stale = true
+}
+
+// RemoveSource forgets a source. Features that it alone had become unobserved.
+func (l *LMAP) RemoveSource(sourceID string) {
+	l.sources = slices.DeleteFunc(l.sources, func(s *source) bool { return s.id == sourceID })
+	l.stale = true
+}
+
+// Suspend stops using a source's last values, until it is observed again.
+func (l *LMAP) Suspend(sourceID string) {
+	if src := l.source(sourceID); src != nil {
+		src.forget()
+		l.ensureLayout()
+		src.total()
+	}
+}
+
+// Observe takes a source's values, one for each of its series, NaN where it has
+// none. The stamp says when they were true, on any steady clock of the source's
+// own. Values whose stamp has not moved are ignored.
+func (l *LMAP) Observe(sourceID string, stamp time.Duration, values []float64) {
+	src := l.source(sourceID)
+	if src == nil || len(values) != len(src.series) {
+		panic(fmt.Sprintf("lmap: %d values do not match the series of source %q", len(values), sourceID))
+	}
+	now := stamp.Seconds()
+	if src.read && now == src.readAt {
+		return
+	}
+	if now < src.readAt {
+		src.forget() // its clock began again
+	}
+	l.ensureLayout()
+	src.observe(now, values)
+	l.fresh = true
+}
+
+// Step judges the latest observations. It returns nil if no source has moved
+// since the last step, or if there is no feature.
+func (l *LMAP) Step(t time.Time) *Verdict {
+	l.ensureLayout()
+	if !l.fresh || len(l.vector) == 0 {
+		return nil
+	}
+	l.fresh = false
+	for i := range l.columns {
+		if !l.columns[i].pooled || !l.columns[i].inUse {
+			l.vector[i] = l.combine(i)
+		}
+	}
+	for _, h := range l.histograms {
+		mean, tail := h.drain()
+		if math.IsNaN(mean) && math.IsNaN(tail) && h.rate != none && l.vector[h.rate] > 0 {
+			continue // the rate is being held between refreshes, and so are these
+		}
+		if h.mean != none {
+			l.vector[h.mean] = mean
+		}
+		if h.tail != none {
+			l.vector[h.tail] = tail
+		}
+	}
+	return l.detector.Step(t, l.vector)
+}
+
+// LeftOut names the features that Config.MaxFeatures has no room for.
+func (l *LMAP) LeftOut() []string {
+	l.ensureLayout()
+	return l.leftOut
+}
+
+// combine aggregates feature i over the sources that report it.
+func (l *LMAP) combine(i int) float64 {
+	c := &l.columns[i]
+	c.values = c.values[:0]
+	for _, src := range l.sources {
+		if x := float64(src.totals[i]); !math.IsNaN(x) {
+			c.values = append(c.values, x)
+		}
+	}
+	if len(c.values) == 0 {
+		return math.NaN()
+	}
+	if c.replicas != 0 && c.replicas != len(c.values) {
+		l.detector.start(i, movedLevel) // other replicas give another aggregate, which is no fault
+	}
+	c.replicas = len(c.values)
+	return c.aggregate(c.values)
+}
+
+func (l *LMAP) ensureLayout() {
+	if l.stale {
+		l.layout()
+	}
+}
+
+func (l *LMAP) source(id string) *source {
+	for _, s := range l.sources {
+		if s.id == id {
+			return s
+		}
+	}
+	return nil
+}

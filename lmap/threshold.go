@@ -1,0 +1,72 @@
+package lmap
+
+import "math"
+
+const (
+	// Scores are binned by the top bits of their float64 form: 32 bins an
+	// octave, from 1/16 to 4096.
+	binShift  = 52 - 5
+	firstBin  = (1023 - 4) << 5
+	scoreBins = 16 << 5
+
+	// tailSamples must lie above a quantile before it is believed.
+	tailSamples = 10
+)
+
+var marginPerLog = tune("MARGIN", 12)
+
+// threshold learns where calm scores end, and extrapolates to a level that they
+// pass as rarely as asked.
+type threshold struct {
+	tail   float64 // share of scores above the configured percentile
+	rarity float64 // wanted chance of a false alarm at one step
+
+	counts     [scoreBins]float64
+	total      float64
+	open, shut float64
+}
+
+func newThreshold(cfg Config) threshold {
+	tail := 1 - cfg.Percentile/100
+	return threshold{tail: tail, rarity: min(tail, float64(cfg.Interval)/float64(cfg.FalseAlarmPeriod))}
+}
+
+func (t *threshold) add(score, weight float64) {
+	bin := int(math.Float64bits(score)>>binShift) - firstBin
+	t.counts[min(max(bin, 0), scoreBins-1)] += weight
+	t.total += weight
+}
+
+// update sets the limits, then scales the weight of all scores so far by keep.
+func (t *threshold) update(keep float64) {
+	tail := min(0.25, max(t.tail, tailSamples/t.total))
+	high, usual := t.above(tail), t.above(min(0.5, 10*tail))
+
+	// Each factor of e by which the wanted rarity lies beyond the evidence costs
+	// a margin. It adds in squares, as one deviating feature does, so it means
+	// the same at any width.
+	beyond := max(0, math.Log(tail/t.rarity))
+	t.open = math.Sqrt(high*high + beyond*(marginPerLog+tTail*(high*high-usual*usual)))
+	t.open = max(t.open, tMin)
+	t.shut = t.open - tShut*(t.open-usual)
+
+	for i := range t.counts {
+		t.counts[i] *= keep
+	}
+	t.total *= keep
+}
+
+// above returns the score that the given share of scores exceeds.
+func (t *threshold) above(share float64) float64 {
+	left := share * t.total
+	for bin := scoreBins - 1; bin > 0; bin-- {
+		if count := t.counts[bin]; count > left {
+			low, high := binEdge(bin), binEdge(bin+1)
+			return high - (high-low)*left/count
+		}
+		left -= t.counts[bin]
+	}
+	return 0
+}
+
+func binEdge(bin int) float64 { return math.Float64frombits(uint64(bin+firstBin) << binShift) }

@@ -1,0 +1,86 @@
+package lmap
+
+import "time"
+
+// Transition is what a step changed.
+type Transition uint8
+
+// The transitions of a Detector.
+const (
+	NoTransition Transition = iota
+	WarmedUp
+	AnomalyStart
+	AnomalyEnd
+)
+
+// Verdict is the outcome of one step. One that Step returns, and its slices,
+// are reused by the next step: keep it with CopyTo.
+type Verdict struct {
+	Time time.Time
+	// Warmup is the share of the warm-up that has passed. At 1 the detector is
+	// ready, and it judges from the next step on.
+	Warmup     float64
+	Transition Transition
+	// Anomalous holds from AnomalyStart up to, but not at, AnomalyEnd.
+	Anomalous bool
+	// Score is finite and not negative. An alarm opens when it passes Threshold.
+	Score, Threshold float64
+	// Top ranks up to five features by their share of the score.
+	Top []Blame
+
+	// The rest are parallel to Names, which is never changed in place.
+	Names []string
+	// Features has NaN for one that was not observed.
+	Features []float64
+	// Residuals are the parts of the standardised features that the other
+	// features do not explain.
+	Residuals []float64
+	// FromZero marks the counters that joined late, and are taken to have been
+	// zero until then. It is nil from a bare Detector, and never changed in place.
+	FromZero []bool
+}
+
+// Blame is one feature's part in a score.
+type Blame struct {
+	Metric string
+	// Share lies in (0, 1].
+	Share float64
+}
+
+// CopyTo makes dst an independent copy, reusing dst's memory.
+func (v *Verdict) CopyTo(dst *Verdict) {
+	top, features, residuals := dst.Top[:0], dst.Features[:0], dst.Residuals[:0]
+	*dst = *v
+	dst.Top = append(top, v.Top...)
+	dst.Features = append(features, v.Features...)
+	dst.Residuals = append(residuals, v.Residuals...)
+}
+
+const maxBlamed = 5
+
+// rank fills top with the features of the largest positive weights.
+func rank(top []Blame, names []string, weights []float64) []Blame {
+	top = top[:0]
+	total, least := 0.0, 0.0
+	for i, w := range weights {
+		total += w
+		if w <= least {
+			continue
+		}
+		if len(top) < maxBlamed {
+			top = append(top, Blame{})
+		}
+		j := len(top) - 1
+		for ; j > 0 && top[j-1].Share < w; j-- {
+			top[j] = top[j-1]
+		}
+		top[j] = Blame{names[i], w}
+		if len(top) == maxBlamed {
+			least = top[maxBlamed-1].Share
+		}
+	}
+	for i := range top {
+		top[i].Share /= total
+	}
+	return top
+}

@@ -1,0 +1,111 @@
+package nicagent
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/microview-io/microview/internal/region"
+	"github.com/microview-io/microview/internal/transport"
+)
+
+const (
+	// A source is down after this long without a new stamp, or after the shorter
+	// time if the cause is known. Slow intervals get three of their own.
+	silentFor  = 3 * time.Second
+	failingFor = time.Second
+	// A dropped region's key may stop working just before the news arrives.
+	staleFor = time.Second
+)
+
+// epoch is the zero of the agent's own stamps.
+var epoch = time.Now()
+
+// feed is one source as the agent reads it.
+type feed struct {
+	sourcePlan
+	frame  region.Frame
+	values []float64
+
+	stamp     time.Duration // the source's last
+	movedAt   time.Time     // when that was first seen
+	readErr   error
+	goneSince time.Time
+	down      bool
+}
+
+func (f *feed) follow(plan sourcePlan) {
+	if plan.ref != f.ref {
+		f.readErr, f.goneSince = nil, time.Time{}
+	}
+	f.sourcePlan = plan
+	// A snapshot's checksum covers it all. Of a live region, the slots in use will do.
+	slots := plan.ref.Slots
+	if plan.live {
+		slots = 0
+		for _, s := range plan.slots {
+			slots = max(slots, s.index+1)
+		}
+	}
+	f.frame = slices.Grow(f.frame[:0], region.HeaderWords+slots)[:region.HeaderWords+slots]
+	f.values = slices.Grow(f.values[:0], len(plan.slots))[:len(plan.slots)]
+}
+
+func (f *feed) readable() bool { return f.ref != transport.Ref{} }
+
+// mayGrow reports whether having no series yet is no cause for a warning.
+func (f *feed) mayGrow() bool { return f.live || !f.readable() }
+
+// take decodes the frame just read into values, and returns when they were true.
+// It returns false if they are no new observation.
+func (f *feed) take(now time.Time, err error) (time.Duration, bool) {
+	if !errors.Is(err, transport.ErrTorn) {
+		f.readErr = err
+	}
+	if err != nil {
+		if f.goneSince.IsZero() && errors.Is(err, transport.ErrGone) {
+			f.goneSince = now
+		}
+		return 0, false
+	}
+	stamp := f.frame.Stamp()
+	moved := stamp != f.stamp
+	if moved {
+		f.stamp, f.movedAt = stamp, now
+	}
+	if !moved && (!f.live || f.down) {
+		return 0, false
+	}
+	slots := f.frame.Slots()
+	for i, s := range f.slots {
+		if word := slots[s.index]; s.integer {
+			f.values[i] = float64(word)
+		} else {
+			f.values[i] = math.Float64frombits(word)
+		}
+	}
+	if f.live {
+		stamp = now.Sub(epoch) // live slots are true when read; their stamp is a heartbeat
+	}
+	return stamp, true
+}
+
+func (f *feed) staleKey(now time.Time) bool {
+	return f.readable() && !f.goneSince.IsZero() && now.Sub(f.goneSince) > staleFor
+}
+
+// silence returns why the source counts as down, or "" if it does not.
+func (f *feed) silence(now time.Time, interval time.Duration) string {
+	quiet := now.Sub(f.movedAt)
+	failing := f.stamp == 0 || quiet > max(failingFor, 3*interval)
+	switch {
+	case f.err != "" && failing:
+		return f.err
+	case f.readErr != nil && failing:
+		return f.readErr.Error()
+	case quiet > max(silentFor, 3*interval):
+		return "it has stopped giving new samples"
+	}
+	return ""
+}

@@ -1,0 +1,152 @@
+package nicagent
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/internal/cadence"
+	"github.com/microview-io/microview/internal/transport"
+	"github.com/microview-io/microview/lmap"
+)
+
+const (
+	// Reading trails the shim's polls by half an interval, up to this.
+	maxTrail = 100 * time.Millisecond
+	// An exporter that invents labels changes what is left out at every scrape.
+	warningPause = time.Minute
+)
+
+// pipeline is one service on its worker: its feeds, its LMAP and its events.
+type pipeline struct {
+	emit     func(event *hooks.Event, hooked bool)
+	hooked   bool
+	config   lmap.Config
+	lmap     *lmap.LMAP
+	schedule cadence.Schedule
+	feeds    []*feed
+
+	event  hooks.Event // reused; its Verdict is the last
+	warned map[string]time.Time
+}
+
+func (p *pipeline) apply(plan *plan, reader transport.Reader) {
+	now := time.Now()
+	p.hooked = plan.hooked
+	if p.lmap == nil || plan.config != p.config {
+		p.endAnomaly(now)
+		p.config, p.schedule = plan.config, cadence.New(now, plan.config.Interval, min(plan.config.Interval/2, maxTrail))
+		p.lmap, _ = lmap.New(plan.config) // the plan holds only what was validated
+	}
+
+	before := p.feeds
+	p.feeds = nil
+	for _, source := range plan.sources {
+		f := &feed{movedAt: now}
+		if i := slices.IndexFunc(before, func(f *feed) bool { return f.id == source.id }); i >= 0 {
+			f = before[i]
+			before = slices.Delete(before, i, i+1)
+		}
+		if f.ref != source.ref {
+			reader.Forget(f.ref)
+		}
+		f.follow(source)
+		if source.ref != (transport.Ref{}) {
+			p.lmap.SetSeries(source.id, source.series)
+		}
+		p.feeds = append(p.feeds, f)
+	}
+	for _, f := range before {
+		reader.Forget(f.ref)
+		p.lmap.RemoveSource(f.id)
+	}
+
+	if plan.problem != "" {
+		p.warn(now, "settings", plan.problem)
+	}
+	if names := p.lmap.LeftOut(); len(names) > 0 {
+		p.warn(now, "limit", fmt.Sprintf(
+			"%d features are past the limit of %d and are not judged, such as %s: choose with a monitor's spec.metrics or spec.exclude, or raise spec.maxFeatures",
+			len(names), p.config.MaxFeatures, strings.Join(names[:min(len(names), 3)], ", ")))
+	}
+}
+
+func (p *pipeline) appendReads(reads []transport.Read) []transport.Read {
+	for _, f := range p.feeds {
+		if f.readable() {
+			reads = append(reads, transport.Read{Ref: f.ref, Live: f.live, Frame: f.frame})
+		}
+	}
+	return reads
+}
+
+// step takes its own reads from the front of reads, and returns the rest. It
+// reports whether a key that the shim still names has stopped working.
+func (p *pipeline) step(now time.Time, reads []transport.Read) (rest []transport.Read, stale bool) {
+	series, read := 0, false
+	for _, f := range p.feeds {
+		if f.readable() {
+			if stamp, ok := f.take(now, reads[0].Err); ok {
+				p.lmap.Observe(f.id, stamp, f.values)
+				series, read = series+len(f.values), true
+			}
+			reads = reads[1:]
+		}
+		stale = stale || f.staleKey(now)
+		switch cause := f.silence(now, p.config.Interval); {
+		case cause != "" && !f.down:
+			f.down = true
+			p.lmap.Suspend(f.id)
+			p.report(hooks.SourceDown, now, f.id, cause)
+		case f.down && f.movedAt.Equal(now):
+			f.down = false
+			p.report(hooks.SourceUp, now, f.id, "")
+		}
+	}
+	if v := p.lmap.Step(now); v != nil {
+		p.event.Verdict = *v
+		p.report(hooks.Tick, now, "", "")
+	} else if read && series == 0 && p.event.Verdict.Time.IsZero() && !slices.ContainsFunc(p.feeds, (*feed).mayGrow) {
+		p.warn(now, "empty", "there is no metric to judge: check what the target serves, and the monitor's spec.metrics and spec.exclude")
+	}
+	return reads, stale
+}
+
+func (p *pipeline) end(reader transport.Reader) {
+	for _, f := range p.feeds {
+		reader.Forget(f.ref)
+	}
+	now := time.Now()
+	p.endAnomaly(now)
+	p.report(hooks.ServiceRemoved, now, "", "")
+}
+
+// endAnomaly closes an alarm whose LMAP is going away, so that none stays open for good.
+func (p *pipeline) endAnomaly(now time.Time) {
+	if v := &p.event.Verdict; v.Anomalous {
+		v.Time, v.Anomalous, v.Transition = now, false, lmap.AnomalyEnd
+		p.report(hooks.Tick, now, "", "")
+	}
+}
+
+func (p *pipeline) warn(now time.Time, topic, detail string) {
+	if last, warned := p.warned[topic]; warned && now.Sub(last) < warningPause {
+		return
+	}
+	if p.warned == nil {
+		p.warned = map[string]time.Time{}
+	}
+	p.warned[topic] = now
+	p.report(hooks.Warning, now, "", detail)
+}
+
+func (p *pipeline) report(kind hooks.Kind, now time.Time, source, detail string) {
+	if kind == hooks.Tick {
+		p.event.Time = now
+		p.emit(&p.event, p.hooked)
+		return
+	}
+	p.emit(&hooks.Event{Kind: kind, Time: now, Service: p.event.Service, Source: source, Detail: detail}, p.hooked)
+}

@@ -1,0 +1,128 @@
+package nicagent
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/microview-io/microview/api/v1alpha1"
+	"github.com/microview-io/microview/internal/control"
+	"github.com/microview-io/microview/internal/control/controlpb"
+	"github.com/microview-io/microview/internal/region"
+	"github.com/microview-io/microview/internal/transport"
+	"github.com/microview-io/microview/lmap"
+)
+
+// statusLabels are kept apart by default: summed over, a shift from success to
+// failure would not show.
+var statusLabels = []string{
+	"code", "status", "status_code", "response_code", "grpc_code", "grpc_status", "grpc_response_status",
+	"http_status", "http_code", "http_status_code", "http_response_status_code", "http.response.status_code",
+	"rpc_grpc_status_code", "result", "outcome", "success", "error", "level", "state", "phase", "mode",
+}
+
+// plan is a service's message from the shim, worked out off the worker's time.
+type plan struct {
+	service string
+	config  lmap.Config
+	hooked  bool
+	sources []sourcePlan
+	// problem says what of the message could not be followed.
+	problem string
+}
+
+type sourcePlan struct {
+	id     string
+	ref    transport.Ref // zero if there is nothing to read
+	live   bool
+	err    string
+	series []lmap.Series
+	slots  []slot // parallel to series
+}
+
+type slot struct {
+	index   int
+	integer bool
+}
+
+func newPlan(service *controlpb.Service) *plan {
+	p := &plan{service: service.GetName(), hooked: service.GetHooked()}
+	var analysis v1alpha1.Analysis
+	err := json.Unmarshal(service.GetAnalysis(), &analysis)
+	if err == nil {
+		err = analysis.Validate()
+	}
+	if err != nil {
+		analysis, p.problem = v1alpha1.Analysis{}, fmt.Sprintf("using default settings, because this agent cannot use the shim's: %v", err)
+	}
+	analysis.Default()
+	d := analysis.Detector
+	p.config = lmap.Config{
+		Interval: analysis.Interval.Duration, MaxFeatures: int(analysis.MaxFeatures),
+		Algorithm: lmap.Algorithm(d.Algorithm), Warmup: d.Warmup.Duration, FalseAlarmPeriod: d.FalseAlarmPeriod.Duration,
+		SketchSize: int(d.SketchSize), Rank: int(d.Rank), Percentile: d.Percentile,
+	}
+	for _, source := range service.GetSources() {
+		p.sources = append(p.sources, p.planSource(source, &analysis))
+	}
+	return p
+}
+
+func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis) sourcePlan {
+	out := sourcePlan{id: source.GetId(), ref: control.DecodeRef(source.GetRegion()), live: source.GetLive(), err: source.GetError()}
+	if out.ref.Slots > region.MaxSlots {
+		return sourcePlan{id: out.id, err: "its region is too large for this agent"}
+	}
+	for _, s := range source.GetSeries() {
+		rule, judged := analysis.Rule(s.GetName())
+		kind := lmap.Kind(s.GetKind())
+		if !judged || kind > lmap.Bucket || int(s.GetSlot()) >= out.ref.Slots {
+			continue
+		}
+		aggregate, err := lmap.LookupAggregator(cmp.Or(rule.Aggregation, s.GetAggregation(), "mean"))
+		if err != nil {
+			p.problem = fmt.Sprintf("using the mean for %s, because %v", s.GetName(), err)
+		}
+		out.slots = append(out.slots, slot{int(s.GetSlot()), s.GetInteger()})
+		out.series = append(out.series, lmap.Series{
+			Key:  s.GetName() + labelText(s, func(string) bool { return true }) + strconv.Itoa(int(kind)) + strconv.FormatFloat(s.GetBound(), 'b', -1, 64),
+			Name: s.GetName(), Labels: labelText(s, func(label string) bool { return keeps(rule, label) }),
+			Kind: kind, Bound: s.GetBound(), Aggregate: aggregate,
+		})
+	}
+	return out
+}
+
+func keeps(rule v1alpha1.MetricRule, label string) bool {
+	if rule.By == nil {
+		rule.By = statusLabels
+	}
+	return label == "quantile" || slices.Contains(rule.By, label) // a sum of quantiles means nothing
+}
+
+func labelText(s *controlpb.Series, keep func(name string) bool) string {
+	var pairs []string
+	for _, l := range s.GetLabels() {
+		if keep(l.GetName()) {
+			pairs = append(pairs, l.GetName()+"="+strconv.Quote(l.GetValue()))
+		}
+	}
+	if len(pairs) == 0 {
+		return ""
+	}
+	return "{" + strings.Join(pairs, ",") + "}"
+}
+
+// load is the series to be judged a second. A service counts for some even
+// before its sources have been read.
+func (p *plan) load() float64 {
+	series := 100
+	for _, source := range p.sources {
+		series += len(source.series)
+	}
+	return float64(series) * float64(time.Second) / float64(p.config.Interval)
+}

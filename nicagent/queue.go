@@ -1,0 +1,113 @@
+package nicagent
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/lmap"
+)
+
+const (
+	// A queue takes ordinary ticks up to tickRoom events or tickValues features in
+	// all. The rest of its room is for transitions and notices, which are rare and
+	// which a hook cannot work out from later events.
+	queueRoom  = 8192
+	tickRoom   = 4096
+	tickValues = 1 << 20
+
+	complaintPause = time.Minute
+	spareEvents    = 256
+)
+
+// queue runs one hook, so that it never holds up a worker.
+type queue struct {
+	name         string
+	hook         hooks.Hook
+	log          *slog.Logger
+	full, failed prometheus.Counter
+	events       chan *hooks.Event
+
+	mu      sync.Mutex
+	values  int            // features in events
+	spare   []*hooks.Event // handled, and kept for their memory
+	dropped int            // since the last complaint
+}
+
+func newQueue(name string, hook hooks.Hook, m *metrics, log *slog.Logger) *queue {
+	return &queue{
+		name: name, hook: hook, log: log, events: make(chan *hooks.Event, queueRoom),
+		full: m.droppedEvents.WithLabelValues(name, "queue_full"), failed: m.droppedEvents.WithLabelValues(name, "hook_failed"),
+	}
+}
+
+// offer queues a copy of the event, or counts it as dropped. It never waits for the hook.
+func (q *queue) offer(event *hooks.Event) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	ordinary := event.Kind == hooks.Tick && event.Verdict.Transition == lmap.NoTransition
+	if len(q.events) == queueRoom || ordinary && (len(q.events) >= tickRoom || q.values >= tickValues) {
+		q.full.Inc()
+		q.dropped++
+		return
+	}
+	var own *hooks.Event
+	if last := len(q.spare) - 1; last >= 0 {
+		own, q.spare = q.spare[last], q.spare[:last]
+	} else {
+		own = new(hooks.Event)
+	}
+	memory := own.Verdict
+	*own = *event
+	own.Verdict = memory
+	event.Verdict.CopyTo(&own.Verdict)
+	q.values += len(own.Verdict.Features)
+	q.events <- own
+}
+
+// close lets run return once the queue is empty. Nothing may be offered afterwards.
+func (q *queue) close() { close(q.events) }
+
+func (q *queue) run(ctx context.Context) {
+	var complained time.Time
+	for event := range q.events {
+		if ctx.Err() != nil {
+			return
+		}
+		values := len(event.Verdict.Features)
+		err := q.call(ctx, event)
+		if err != nil {
+			q.failed.Inc()
+		}
+
+		q.mu.Lock()
+		q.values -= values
+		if len(q.spare) < spareEvents {
+			q.spare = append(q.spare, event)
+		}
+		complain := (err != nil || q.dropped > 0) && time.Since(complained) > complaintPause
+		if complain && err == nil {
+			err, q.dropped = fmt.Errorf("it is too slow, and has missed %d", q.dropped), 0
+		}
+		q.mu.Unlock()
+		if complain {
+			complained = time.Now()
+			q.log.Warn("a hook is losing events", "hook", q.name, "cause", err)
+		}
+	}
+}
+
+// call keeps a user's bug from ending detection for the whole node.
+func (q *queue) call(ctx context.Context, event *hooks.Event) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+		}
+	}()
+	return q.hook.Handle(ctx, event)
+}

@@ -1,0 +1,181 @@
+package nicagent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc/status"
+
+	"github.com/microview-io/microview/internal/control"
+	"github.com/microview-io/microview/internal/control/controlpb"
+	"github.com/microview-io/microview/internal/transport"
+	"github.com/microview-io/microview/internal/transport/local"
+	"github.com/microview-io/microview/internal/transport/rdma"
+)
+
+const (
+	redialPause = 250 * time.Millisecond
+	pairTimeout = 3 * time.Second
+	// A service that a new session has not named by then is gone. Applications
+	// take a moment to find a restarted shim.
+	orphanTime = time.Minute
+)
+
+var errStaleKey = errors.New("a region's key has stopped working")
+
+// home is where a service runs.
+type home struct {
+	worker *worker
+	load   float64 // series a second
+	orphan bool    // the present session has not named it
+}
+
+// follow keeps a session with the shim until ctx ends. Between sessions the
+// workers go on with what they have.
+func (a *agent) follow(ctx context.Context) {
+	reported := ""
+	for {
+		err := a.session(ctx, func() { reported = "" })
+		if ctx.Err() != nil {
+			return
+		}
+		if cause := status.Convert(err).Message(); cause != reported {
+			reported = cause
+			a.log.Warn("no session with the shim; trying again", "shim", a.address.String(), "cause", cause)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(redialPause):
+		}
+	}
+}
+
+func (a *agent) session(ctx context.Context, attached func()) error {
+	conn, err := a.address.Dial(a.cfg.TLS)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	client := controlpb.NewControlClient(conn)
+	stream, err := client.Attach(ctx)
+	if err != nil {
+		return err
+	}
+	// If sending fails, receiving says why.
+	hello := &controlpb.Hello{Version: control.Version, Rdma: a.device != nil}
+	_ = stream.Send(&controlpb.AgentMessage{Message: &controlpb.AgentMessage_Hello{Hello: hello}})
+	first, err := stream.Recv()
+	if err != nil {
+		return err
+	}
+	for i, w := range a.workers {
+		reader, err := a.newReader(client, first.GetWelcome().GetSession(), i)
+		if err != nil {
+			return err
+		}
+		// A new session has new keys for everything.
+		w.setReader(&sessionReader{Reader: reader, stale: func() { cancel(errStaleKey) }})
+	}
+
+	attached()
+	a.log.Info("attached to the shim", "shim", a.address.String())
+	a.metrics.sessions.Inc()
+	a.uplink.set(stream)
+	defer func() {
+		cancel(nil) // ends a send that holds the uplink
+		a.uplink.set(nil)
+	}()
+	err = a.obey(ctx, stream)
+	if cause := context.Cause(ctx); cause != nil {
+		return cause
+	}
+	return err
+}
+
+func (a *agent) newReader(client controlpb.ControlClient, session string, worker int) (transport.Reader, error) {
+	if a.device == nil {
+		return local.NewReader(a.address.RegionSocket()), nil
+	}
+	return a.device.NewReader(func(ctx context.Context, own rdma.Endpoint) (rdma.Endpoint, error) {
+		ctx, cancel := context.WithTimeout(ctx, pairTimeout)
+		defer cancel()
+		peer, err := client.Pair(ctx, &controlpb.PairRequest{Session: session, Worker: uint32(worker), Endpoint: control.EncodeEndpoint(own)})
+		if err != nil {
+			return rdma.Endpoint{}, errors.New(status.Convert(err).Message())
+		}
+		return control.DecodeEndpoint(peer), nil
+	})
+}
+
+// obey applies the shim's messages until the stream fails.
+func (a *agent) obey(ctx context.Context, stream controlpb.Control_AttachClient) error {
+	for _, h := range a.homes {
+		h.orphan = true
+	}
+	messages, failed := make(chan *controlpb.ShimMessage), make(chan error, 1)
+	go func() {
+		for {
+			message, err := stream.Recv()
+			if err != nil {
+				failed <- err
+				return
+			}
+			select {
+			case messages <- message:
+			case <-ctx.Done(): // the next receive fails
+			}
+		}
+	}()
+	for orphans := time.After(orphanTime); ; {
+		select {
+		case err := <-failed:
+			return err
+		case <-orphans:
+			for name, h := range a.homes {
+				if h.orphan {
+					a.remove(name)
+				}
+			}
+		case message := <-messages:
+			if service := message.GetService(); service != nil {
+				a.place(service)
+			} else {
+				a.remove(message.GetRemoved())
+			}
+			if err := a.uplink.send(&controlpb.AgentMessage{Message: &controlpb.AgentMessage_Applied{Applied: message.GetSequence()}}); err != nil {
+				return fmt.Errorf("the control stream has closed: %w", err)
+			}
+		}
+	}
+}
+
+// place hands a service to its worker. A new one goes to the least loaded.
+func (a *agent) place(service *controlpb.Service) {
+	p := newPlan(service)
+	h := a.homes[p.service]
+	if h == nil {
+		loads := make([]float64, len(a.workers))
+		for _, other := range a.homes {
+			loads[slices.Index(a.workers, other.worker)] += other.load
+		}
+		h = &home{worker: a.workers[slices.Index(loads, slices.Min(loads))]}
+		a.homes[p.service] = h
+		a.metrics.lmaps.Inc()
+	}
+	h.load, h.orphan = p.load(), false
+	h.worker.apply(p)
+}
+
+func (a *agent) remove(name string) {
+	if h := a.homes[name]; h != nil {
+		h.worker.remove(name)
+		delete(a.homes, name)
+		a.metrics.lmaps.Dec()
+	}
+}

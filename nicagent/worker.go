@@ -1,0 +1,147 @@
+package nicagent
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/internal/transport"
+)
+
+// together is how far apart LMAPs may be due and still share a tick.
+const together = time.Millisecond
+
+// worker runs its share of the LMAPs. All that are due are read in one batch.
+type worker struct {
+	metrics *metrics
+	emit    func(event *hooks.Event, hooked bool)
+	wake    chan struct{}
+
+	// mu is held for a whole tick, so once a change has been applied the regions
+	// that it dropped are never read again.
+	mu        sync.Mutex
+	reader    *sessionReader
+	pipelines map[string]*pipeline
+	due       []*pipeline
+	reads     []transport.Read
+}
+
+// sessionReader is a reader, and the way to ask for a session with new keys.
+type sessionReader struct {
+	transport.Reader
+	stale   func()
+	counted transport.Stats
+}
+
+func newWorker(m *metrics, emit func(*hooks.Event, bool)) *worker {
+	return &worker{metrics: m, emit: emit, wake: make(chan struct{}, 1), pipelines: map[string]*pipeline{}}
+}
+
+func (w *worker) run(ctx context.Context) {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-timer.C:
+		case <-w.wake:
+		}
+		timer.Reset(time.Until(w.tick(ctx)))
+	}
+}
+
+// tick runs the LMAPs that are due, and returns when the next one is.
+func (w *worker) tick(ctx context.Context) time.Time {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	now := time.Now()
+	next := now.Add(time.Hour)
+	w.due, w.reads = w.due[:0], w.reads[:0]
+	for _, p := range w.pipelines {
+		if p.schedule.Due.Sub(now) <= together {
+			w.metrics.ticks.Inc()
+			w.metrics.lateTicks.Add(float64(p.schedule.Advance(now)))
+			w.due, w.reads = append(w.due, p), p.appendReads(w.reads)
+		}
+		if p.schedule.Due.Before(next) {
+			next = p.schedule.Due
+		}
+	}
+	if len(w.reads) > 0 {
+		w.reader.Read(ctx, w.reads)
+		w.count()
+	}
+	if ctx.Err() != nil {
+		return next
+	}
+
+	// Live slots were read at some moment of the batch.
+	now = now.Add(time.Since(now) / 2)
+	reads := w.reads
+	for _, p := range w.due {
+		var stale bool
+		if reads, stale = p.step(now, reads); stale {
+			w.reader.stale()
+		}
+	}
+	return next
+}
+
+func (w *worker) count() {
+	stats, before := w.reader.Stats(), w.reader.counted
+	w.reader.counted = stats
+	w.metrics.posts.Add(float64(stats.Posts - before.Posts))
+	w.metrics.reads.Add(float64(stats.Requests - before.Requests))
+	w.metrics.connects.Add(float64(stats.Connects - before.Connects))
+	for i := range w.reads {
+		switch err := w.reads[i].Err; {
+		case err == nil:
+		case errors.Is(err, transport.ErrTorn):
+			w.metrics.failedReads.WithLabelValues("torn").Inc()
+		case errors.Is(err, transport.ErrGone):
+			w.metrics.failedReads.WithLabelValues("stale_key").Inc()
+		default:
+			w.metrics.failedReads.WithLabelValues("transport").Inc()
+		}
+	}
+}
+
+// setReader closes the last reader, whose refs mean nothing to the next.
+func (w *worker) setReader(reader *sessionReader) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.reader != nil {
+		w.reader.Close()
+	}
+	w.reader = reader
+	for _, p := range w.pipelines {
+		for _, f := range p.feeds {
+			f.ref = transport.Ref{}
+		}
+	}
+}
+
+func (w *worker) apply(plan *plan) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	p := w.pipelines[plan.service]
+	if p == nil {
+		p = &pipeline{emit: w.emit, event: hooks.Event{Service: plan.service}}
+		w.pipelines[plan.service] = p
+	}
+	p.apply(plan, w.reader)
+	select {
+	case w.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (w *worker) remove(service string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.pipelines[service].end(w.reader)
+	delete(w.pipelines, service)
+}
