@@ -7,9 +7,9 @@ import (
 
 const (
 	slowestWeight = math.Ln2 / 10000 // a half-life of 10,000 steps
-	recentWeight  = 0.3              // of the running average that change is measured from
-	blockSteps    = 16               // between updates of deviations and threshold
-	trustedSteps  = 256              // of warm-up that are learned without a cap
+	smoothWeight  = 0.15
+	blockSteps    = 16  // between updates of deviations and threshold
+	trustedSteps  = 256 // of warm-up that are learned without a cap
 
 	// An alarm that has lasted both of these is a new normal.
 	adoptAfter      = 20 * time.Second
@@ -26,22 +26,18 @@ const (
 type adaptive struct {
 	interval   time.Duration
 	adoptSteps int
+	// slow rows have no confirmation, so a running average lends them persistence.
+	slow   bool
+	smooth float64
 
 	features      []feature
 	level, change channel
 	threshold     threshold
-	smooth        float64
 
 	steps        int
 	ready        bool
 	alarmSteps   int  // length of the open alarm
 	blockAlarmed bool // an alarm was open during this block
-}
-
-type feature struct {
-	level, change scale
-	recent, last  float64
-	fractional    bool // some value was not a whole number
 }
 
 type channel struct {
@@ -53,6 +49,7 @@ func newAdaptive(cfg Config) *adaptive {
 	return &adaptive{
 		interval:   cfg.Interval,
 		adoptSteps: max(adoptAfterSteps, int(adoptAfter/cfg.Interval)),
+		slow:       newConfirmer(cfg.Interval).witnesses == 1,
 		level:      channel{covariance: newCovariance(cfg.SketchSize)},
 		change:     channel{covariance: newCovariance(cfg.SketchSize)},
 		threshold:  newThreshold(cfg),
@@ -76,7 +73,7 @@ func (a *adaptive) start(i int, from origin) {
 		*f = feature{level: zero, change: zero}
 		f.refresh(a.doubt())
 	case movedLevel:
-		f.level.meanCount, f.change.meanCount = 0, 0
+		f.level.meanCount, f.change.meanCount, f.hasFormer = 0, 0, false
 	}
 }
 
@@ -91,26 +88,19 @@ func (a *adaptive) measure(x, residuals, parts []float64) float64 {
 			f.fractional = true
 			f.refresh(a.doubt())
 		}
-		if f.level.meanCount == 0 {
-			f.recent, f.last = value, value
-		}
-		a.level.z[i] = soften(f.level.standardise(value))
-		a.change.z[i] = soften(f.change.standardise(value - f.recent))
+		a.level.z[i], a.change.z[i] = f.standardise(value)
 	}
 	clear(parts)
 	level, change := a.level.measure(parts), a.change.measure(parts)
 	for i, r := range a.level.solved {
 		residuals[i] = r / a.level.covariance.inverseDiagonal[i]
 	}
-	d := math.Sqrt(level*tLevel + change)
-	if tSum > 0 {
-		d = (math.Sqrt(level*tLevel) + math.Sqrt(change)) / math.Sqrt2
+	distance := math.Sqrt(level + change)
+	if a.slow {
+		a.smooth += smoothWeight * (distance - a.smooth)
+		return (distance + a.smooth) / 2
 	}
-	if a.interval >= time.Second {
-		a.smooth += tSmooth * (d - a.smooth)
-		d = tMix*d + (1-tMix)*a.smooth
-	}
-	return d
+	return distance
 }
 
 // measure returns the squared Mahalanobis distance of z, and adds each
@@ -127,7 +117,7 @@ func (c *channel) measure(parts []float64) float64 {
 	return max(sum, 0)
 }
 
-func (a *adaptive) learn(x []float64, v *Verdict) {
+func (a *adaptive) learn(distance float64, v *Verdict) {
 	a.steps++
 	a.alarmSteps++
 	if !v.Anomalous {
@@ -141,9 +131,10 @@ func (a *adaptive) learn(x []float64, v *Verdict) {
 	// If moving the means did not end the alarm, the spread itself has changed.
 	lasting := a.alarmSteps > a.adoptSteps+blockSteps
 	trusted := lasting || !a.ready && a.steps <= trustedSteps
-	for i, value := range x {
+	suspect := v.Anomalous || a.ready && distance > v.Threshold // even before it is confirmed
+	for i, value := range v.Features {
 		if !math.IsNaN(value) {
-			a.features[i].learn(value, trusted, v.Anomalous)
+			a.features[i].learn(value, trusted, suspect)
 		}
 	}
 
@@ -151,17 +142,13 @@ func (a *adaptive) learn(x []float64, v *Verdict) {
 	if a.steps > denseSteps {
 		stride = sparseStride
 	}
-	if a.steps%stride == 0 && (!v.Anomalous || lasting || tLearnAlarm > 0) {
+	if a.steps%stride == 0 && (!suspect || lasting) {
 		a.level.learn(stride)
 		a.change.learn(stride)
 	}
 
-	switch {
-	case v.Anomalous && !lasting:
-		// A fault must not raise the threshold of a short history.
-		a.threshold.add(min(v.Score, tClip*v.Threshold), min(1, a.threshold.total*slowestWeight*tAlarmW))
-	case v.Warmup > 0.5 || a.steps > trustedSteps:
-		a.threshold.add(v.Score, 1)
+	if v.Warmup > 0.5 || a.steps > trustedSteps { // earlier scores come from too little history
+		a.threshold.add(v.Score, v.Anomalous)
 	}
 
 	a.ready = v.Warmup == 1
@@ -194,9 +181,7 @@ func (c *channel) learn(rows int) {
 // adopt learns anew the level of each feature that is away from its mean.
 func (a *adaptive) adopt() {
 	for i := range a.features {
-		if f := &a.features[i]; math.Abs(f.recent-f.level.mean) > f.level.deviation {
-			a.start(i, movedLevel)
-		}
+		a.features[i].adopt()
 	}
 }
 
@@ -205,37 +190,5 @@ func (a *adaptive) limits() (open, shut float64) { return a.threshold.open, a.th
 // doubt is 1 while the history covers minutes, and falls as it covers hours.
 func (a *adaptive) doubt() float64 {
 	hours := min(float64(a.steps), 1/slowestWeight) * a.interval.Hours()
-	return 1 / math.Sqrt(1+hours*tDoubt)
-}
-
-func (f *feature) learn(x float64, trusted, alarmed bool) {
-	f.change.learn(x-f.recent, trusted, alarmed)
-	f.level.learn(x, trusted, alarmed)
-	if f.level.meanCount == settleSteps {
-		f.refresh(1)
-	}
-	// Following the median keeps one odd value from echoing in later changes.
-	median := max(min(x, f.last), min(max(x, f.last), f.recent))
-	if tMedian == 0 {
-		median = x
-	}
-	f.recent += recentWeight * (median - f.recent)
-	f.last = x
-}
-
-// refresh sets the deviations, with floors for what a short history cannot have
-// shown. A feature that only drifts or steps, like a heap's size, will make
-// larger steps; one that jitters around its mean has shown its spread.
-func (f *feature) refresh(doubt float64) {
-	share := tFloorHi
-	if f.level.variance > 0 {
-		jitter := min(1, f.change.variance/f.level.variance)
-		share -= (tFloorHi - tFloorLo) * jitter * jitter
-	}
-	floor := share * math.Abs(f.level.mean)
-	if !f.fractional {
-		floor = max(floor, tInt) // a count moves by at least one
-	}
-	f.level.refresh(floor * doubt)
-	f.change.refresh(floor * doubt)
+	return 1 / math.Sqrt(1+hours)
 }

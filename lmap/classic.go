@@ -26,7 +26,6 @@ type classic struct {
 	scored    int
 	ready     bool
 	threshold float64
-	distance  float64
 }
 
 type moments struct{ count, mean, squares float64 }
@@ -75,13 +74,12 @@ func (c *classic) measure(x, residuals, parts []float64) float64 {
 		floats.AddScaled(residuals, -floats.Dot(b, c.unit)/max(floats.Dot(b, b), 1/maxMagnitude), b)
 	}
 	floats.MulTo(parts, residuals, residuals)
-	c.distance = math.Sqrt(floats.Sum(parts))
-	return c.distance
+	return math.Sqrt(floats.Sum(parts))
 }
 
-func (c *classic) learn(_ []float64, v *Verdict) {
+func (c *classic) learn(distance float64, v *Verdict) {
 	if c.ready {
-		if c.distance <= c.threshold {
+		if distance <= c.threshold {
 			c.sketch.Add(c.unit)
 		}
 		return
@@ -89,7 +87,7 @@ func (c *classic) learn(_ []float64, v *Verdict) {
 	c.sketch.Add(c.unit)
 	if v.Warmup > 0.5 { // earlier scores come from a sketch that had seen too little
 		c.scores = c.scores[:min(c.scored+1, classicScores)]
-		c.scores[c.scored%classicScores] = c.distance
+		c.scores[c.scored%classicScores] = distance
 		c.scored++
 	}
 	if v.Transition == WarmedUp {

@@ -5,7 +5,7 @@ import "math"
 const (
 	// settleSeconds bounds the wait to see how often a counter moves.
 	settleSeconds = 2.5
-	// burstEvents or more in a counter's first value are a burst, not a stray event.
+	// burstEvents or more in one reading are more than a stray event.
 	burstEvents = 5
 )
 

@@ -8,10 +8,11 @@ import (
 	"github.com/microview-io/microview/lmap/fd"
 )
 
-const sketchBlock = 16
-
-// ridge is the least share of a feature's variance that counts as its own.
-var ridge = tune("RIDGE", 0.2)
+const (
+	sketchBlock = 16
+	// ridge is the least share of a feature's variance that counts as its own.
+	ridge = 0.1
+)
 
 // covariance models standardised vectors as C = BᵀB/weight + D: the sketch's
 // directions, plus a diagonal that tops each feature's variance up to 1. It
@@ -62,7 +63,7 @@ func (c *covariance) invert() {
 		}
 	}
 	for i, explained := range diagonal {
-		diagonal[i] = 1 / max(ridge, 1-explained/weight*tShare)
+		diagonal[i] = 1 / max(ridge, 1-explained/weight)
 	}
 	for c.rank = 0; c.rank < c.sketch.Rank(); c.rank++ {
 		b, w := c.sketch.Direction(c.rank), c.factor(c.rank)

@@ -15,8 +15,8 @@ type model interface {
 	// measure returns how far x lies from normal, and fills in each feature's
 	// residual and its non-negative part in that distance.
 	measure(x, residuals, parts []float64) float64
-	// learn takes in the vector last measured, and the verdict on it.
-	learn(x []float64, v *Verdict)
+	// learn takes in the vector last measured, its distance and the verdict on it.
+	learn(distance float64, v *Verdict)
 	// limits are the scores at which an alarm opens and closes.
 	limits() (open, shut float64)
 }
@@ -105,7 +105,7 @@ func (d *Detector) Step(t time.Time, features []float64) *Verdict {
 		weights = d.evidence
 	}
 	v.Top = rank(v.Top, v.Names, weights)
-	d.model.learn(v.Features, v)
+	d.model.learn(distance, v)
 	return v
 }
 
@@ -130,11 +130,10 @@ func (d *Detector) judge(distance float64) {
 	open, shut := d.model.limits()
 	v.Threshold = open
 	if distance > shut {
-		keep := 0.7
-		if d.quiet >= len(d.confirm.window) || len(d.confirm.window) == 1 {
-			keep = 0
+		if d.quiet >= len(d.confirm.window) {
+			clear(d.evidence)
 		}
-		floats.Scale(keep, d.evidence)
+		floats.Scale(0.6, d.evidence)
 		floats.Add(d.evidence, d.parts)
 		d.quiet = 0
 	} else {

@@ -15,6 +15,7 @@ type histogram struct {
 	bounds            []float64 // ascending
 	exact, cumulative []float64 // increases, by bound
 	sum, count        float64
+	lastCount         float64 // of the last interval that had any
 	hasSum, hasReset  bool
 }
 
@@ -39,8 +40,8 @@ func (h *histogram) drain() (mean, tail float64) {
 		tail = h.quantile(tailQuantile * count)
 		h.count = count
 	}
-	if h.count > 0 && h.hasSum {
-		mean = h.sum / h.count
+	if h.count > 0 {
+		mean, h.lastCount = h.sum/h.count, h.count
 	}
 	if h.hasReset {
 		mean, tail = math.NaN(), math.NaN()

@@ -96,8 +96,10 @@ func (l *LMAP) Step(t time.Time) *Verdict {
 	}
 	for _, h := range l.histograms {
 		mean, tail := h.drain()
-		if math.IsNaN(mean) && math.IsNaN(tail) && h.rate != none && l.vector[h.rate] > 0 {
-			continue // the rate is being held between refreshes, and so are these
+		// While the rate is held between an exporter's refreshes, so are these, unless
+		// that would make one slow request look like a lasting fault.
+		if math.IsNaN(mean) && math.IsNaN(tail) && h.rate != none && l.vector[h.rate] > 0 && h.lastCount >= burstEvents {
+			continue
 		}
 		if h.mean != none {
 			l.vector[h.mean] = mean

@@ -3,12 +3,14 @@ package lmap
 import "math"
 
 const (
-	settleSteps = 10 // observations of a level before it is judged
-	learnCap    = 4  // deviations beyond which a value is learned as if it lay there
-	firstMove   = 50 // deviations that the first move of a constant counts as
-)
+	settleSteps = 10    // observations of a level before it is judged
+	scoreKnee   = 12    // deviations beyond which a value scores only as its logarithm
+	learnCap    = 4     // deviations beyond which a value is learned as if it lay there
+	peakKeep    = 0.997 // a block, which is a half-life of 3,700 steps
 
-var scoreKnee = tune("KNEE", 8)
+	// The first move of a constant counts as at most this many deviations.
+	firstStep, firstRate = 50, 100
+)
 
 // scale standardises one feature in one channel.
 type scale struct {
@@ -30,17 +32,22 @@ func (s *scale) standardise(x float64) float64 {
 	if s.meanCount < settleSteps || d == 0 {
 		return 0
 	}
-	if s.deviation == 0 {
-		s.deviation = max(math.Abs(d)/firstMove, 1/maxMagnitude)
-		s.variance = s.deviation * s.deviation
+	if s.variance == 0 {
+		// A constant has shown no scale, so its first move sets one. Without a floor it
+		// is a rate that starts, which outranks a level that steps.
+		least := math.Abs(d) / firstStep
+		if s.deviation == 0 {
+			least = max(math.Abs(d)/firstRate, 1/maxMagnitude)
+		}
+		s.deviation, s.variance = max(s.deviation, least), least*least
 	}
 	return d / s.deviation
 }
 
 // learn moves the mean and variance towards x. Unless trusted, an outlier is
-// capped; in an alarm it also gets only the least weight, so that a fault does
+// capped; in a suspect vector it also gets only the least weight, so that a fault does
 // not become the normal of a short history.
-func (s *scale) learn(x float64, trusted, alarmed bool) {
+func (s *scale) learn(x float64, trusted, suspect bool) {
 	d := x - s.mean
 	if s.meanCount == 0 {
 		s.mean, s.meanCount = x, 1
@@ -50,7 +57,7 @@ func (s *scale) learn(x float64, trusted, alarmed bool) {
 	s.peak = max(s.peak, size)
 	if limit := learnCap * s.deviation; size > limit && !trusted && s.meanCount >= settleSteps {
 		d = math.Copysign(limit, d)
-		if alarmed {
+		if suspect {
 			s.mean += slowestWeight * d
 			s.variance += slowestWeight * (d*d - s.variance)
 			return
@@ -65,11 +72,10 @@ func (s *scale) learn(x float64, trusted, alarmed bool) {
 
 // endBlock ages the peaks. If the block was not calm, those that wait are dropped.
 func (s *scale) endBlock(calm bool) {
-	s.highest *= tEnvKeep
-	s.envelope *= tEnvKeep
+	s.highest *= peakKeep
+	s.envelope *= peakKeep
 	if calm {
-		s.envelope = max(s.envelope, min(s.highest, s.lastPeak))
-		s.highest = max(s.highest, s.lastPeak)
+		s.accept(s.lastPeak)
 		s.lastPeak = s.peak
 	} else {
 		s.lastPeak = 0
@@ -77,15 +83,20 @@ func (s *scale) endBlock(calm bool) {
 	s.peak = 0
 }
 
+func (s *scale) accept(peak float64) {
+	s.envelope = max(s.envelope, min(s.highest, peak))
+	s.highest = max(s.highest, peak)
+}
+
 func (s *scale) refresh(floor float64) {
-	s.deviation = max(math.Sqrt(s.variance+floor*floor), s.envelope*tEnv)
+	s.deviation = max(math.Sqrt(s.variance+floor*floor), s.envelope/learnCap)
 }
 
 // soften lets z grow only logarithmically past the knee: one wild feature
 // cannot drown the rest, yet the wildest still ranks first.
 func soften(z float64) float64 {
 	if size := math.Abs(z); size > scoreKnee {
-		return math.Copysign(scoreKnee+tSoft*math.Log(size/scoreKnee), z)
+		return math.Copysign(scoreKnee*(1+math.Log(size/scoreKnee)/2), z)
 	}
 	return z
 }

@@ -9,11 +9,18 @@ const (
 	firstBin  = (1023 - 4) << 5
 	scoreBins = 16 << 5
 
-	// tailSamples must lie above a quantile before it is believed.
-	tailSamples = 10
-)
+	// tailSamples must lie above a quantile before it is believed. One odd event
+	// can raise ten scores in a row.
+	tailSamples = 30
 
-var marginPerLog = tune("MARGIN", 12)
+	// The margin for each factor of e, in squared deviations: a fixed part for
+	// what has not been seen, and a part that follows the tail that has.
+	fixedMargin = 8
+	tailMargin  = 0.3
+	leastOpen   = 3
+	// An alarm closes this share of the way from the threshold to usual scores.
+	hysteresis = 0.15
+)
 
 // threshold learns where calm scores end, and extrapolates to a level that they
 // pass as rarely as asked.
@@ -31,7 +38,14 @@ func newThreshold(cfg Config) threshold {
 	return threshold{tail: tail, rarity: min(tail, float64(cfg.Interval)/float64(cfg.FalseAlarmPeriod))}
 }
 
-func (t *threshold) add(score, weight float64) {
+// add records a score. Where the threshold is the percentile itself, scores in an
+// alarm are part of the tail. Where alarms are to be far rarer they are faults,
+// and must not raise it.
+func (t *threshold) add(score float64, alarmed bool) {
+	weight := 1.0
+	if alarmed {
+		weight = min(1, 2*slowestWeight*t.total) * t.rarity / t.tail
+	}
 	bin := int(math.Float64bits(score)>>binShift) - firstBin
 	t.counts[min(max(bin, 0), scoreBins-1)] += weight
 	t.total += weight
@@ -46,9 +60,9 @@ func (t *threshold) update(keep float64) {
 	// a margin. It adds in squares, as one deviating feature does, so it means
 	// the same at any width.
 	beyond := max(0, math.Log(tail/t.rarity))
-	t.open = math.Sqrt(high*high + beyond*(marginPerLog+tTail*(high*high-usual*usual)))
-	t.open = max(t.open, tMin)
-	t.shut = t.open - tShut*(t.open-usual)
+	t.open = math.Sqrt(high*high + beyond*(fixedMargin+tailMargin*(high*high-usual*usual)))
+	t.open = max(t.open, leastOpen)
+	t.shut = t.open - hysteresis*(t.open-usual)
 
 	for i := range t.counts {
 		t.counts[i] *= keep

@@ -152,6 +152,12 @@ func (t *textState) classify(name string, labels []source.Label) (s source.Serie
 		return s, false, nil // the time that a series began says nothing of its service
 	case own == "counter", suffix == "_total" && own != "gauge":
 		s.Kind = lmap.Counter
+	case own == "summary":
+		for i, l := range labels { // OpenMetrics writes 1.0 where the others write 1
+			if q, err := strconv.ParseFloat(l.Value, 64); l.Name == "quantile" && err == nil {
+				labels[i].Value = strconv.FormatFloat(q, 'g', -1, 64)
+			}
+		}
 	case own != "":
 	case distribution && suffix == "_sum":
 		s.Name, s.Kind = family, lmap.Sum

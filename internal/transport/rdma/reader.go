@@ -30,6 +30,7 @@ type reader struct {
 	failure error // of the last attempt to connect
 	// A READ with a dead key breaks the pair for every region, so each is tried once.
 	gone map[uint64]bool
+	busy map[uint64]int // ticks for which a live region still counts as busy
 
 	sink     *region.Region // where READs land
 	sinkKeys *verbs.Memory
@@ -51,18 +52,21 @@ func (d *Device) NewReader(dial Dial) (transport.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &reader{domain: domain, dial: dial, gone: map[uint64]bool{}}, nil
+	return &reader{domain: domain, dial: dial, gone: map[uint64]bool{}, busy: map[uint64]int{}}, nil
 }
 
-func copies(read *transport.Read) int {
-	if read.Live {
-		return liveCopies
+func (r *reader) copies(read *transport.Read) int {
+	switch {
+	case !read.Live:
+		return 1
+	case r.busy[read.Ref.ID] > 0:
+		return busyCopies
 	}
-	return 1
+	return quietCopies
 }
 
 func (r *reader) Read(ctx context.Context, reads []transport.Read) {
-	// Each pass settles at least one read: a full queue or a dead key takes another.
+	// One pass is the rule. A full queue, a dead key or a newly busy region takes another.
 	for len(reads) > 0 {
 		reads = reads[r.pass(ctx, reads):]
 	}
@@ -75,7 +79,7 @@ func (r *reader) pass(ctx context.Context, reads []transport.Read) int {
 		if read := &reads[i]; read.Begin() && r.gone[read.Ref.ID] {
 			read.Err = transport.ErrGone
 		} else if read.Err == nil {
-			words += copies(read) * len(read.Frame)
+			words += r.copies(read) * len(read.Frame)
 		}
 	}
 	if words == 0 {
@@ -93,8 +97,8 @@ func (r *reader) pass(ctx context.Context, reads []transport.Read) int {
 	r.stats.Posts++
 	r.stats.Requests += uint64(len(r.requests))
 	if err = r.pair.Read(r.requests, readTimeout); err == nil {
-		for _, c := range r.chained {
-			c.deliver()
+		if !r.deliver() {
+			return 0
 		}
 		return taken
 	}
@@ -130,11 +134,11 @@ func (r *reader) chain(reads []transport.Read) int {
 		if read.Err != nil {
 			continue
 		}
-		if len(r.requests)+copies(read) > queueDepth {
+		if len(r.requests)+r.copies(read) > queueDepth {
 			return i
 		}
 		start := used
-		for range copies(read) {
+		for range r.copies(read) {
 			r.requests = append(r.requests, verbs.Request{
 				Local: r.sinkKeys.Address + uint64(used*region.WordSize), LocalKey: r.sinkKeys.LocalKey,
 				Remote: read.Ref.Address, RemoteKey: read.Ref.Key, Length: uint32(len(read.Frame) * region.WordSize),
@@ -146,13 +150,21 @@ func (r *reader) chain(reads []transport.Read) int {
 	return len(reads)
 }
 
-func (c chained) deliver() {
-	if c.Live {
-		median(c.Frame, c.landing)
-	} else {
-		copy(c.Frame, c.landing)
+// deliver fills the frames. It returns false if a region has turned busy, and so
+// must be read again.
+func (r *reader) deliver() (settled bool) {
+	settled = true
+	for _, c := range r.chained {
+		switch id := c.Ref.ID; {
+		case !median(c.Frame, c.landing):
+			settled = settled && len(c.landing) == busyCopies*len(c.Frame)
+			r.busy[id] = busyTicks
+		case r.busy[id] > 0 && settled:
+			r.busy[id]--
+		}
+		c.Verify()
 	}
-	c.Verify()
+	return settled
 }
 
 func (r *reader) growSink(words int) error {
@@ -211,7 +223,10 @@ func (r *reader) disconnect() {
 	}
 }
 
-func (r *reader) Forget(ref transport.Ref) { delete(r.gone, ref.ID) }
+func (r *reader) Forget(ref transport.Ref) {
+	delete(r.gone, ref.ID)
+	delete(r.busy, ref.ID)
+}
 
 func (r *reader) Stats() transport.Stats { return r.stats }
 

@@ -1,0 +1,59 @@
+# Each target installs what it lacks. Built tools and test beds are kept outside the checkout.
+export MICROVIEW_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/microview
+SHELL := bash
+.SHELLFLAGS := -euo pipefail -c
+
+# Tools are built once for each version of their module.
+tool-folder = $(MICROVIEW_CACHE)/$(1)-$(firstword $(shell cat tools/$(1)/go.* | cksum))
+LINT := $(call tool-folder,lint)
+PROTO := $(call tool-folder,proto)
+TAGS := peers,accuracy
+FUZZTIME ?= 30s
+
+.PHONY: test test-rdma test-peers lint generate build bench accuracy fuzz
+
+test: ## Every test that needs no root, emulator or cluster. RACE=1 adds the race detector.
+	go test $(if $(RACE),-race) -count=1 -p 1 -timeout 20m ./...
+
+test-rdma: ## The verbs tests, on a real device or in emulated guests.
+	e2e/rdma/run.sh
+
+test-peers: ## Real node_exporter and Prometheus, and a real cgroup (as root).
+	scripts/need-packages prometheus prometheus-node-exporter
+	go test -tags peers -count=1 -v ./e2e/peers
+
+lint: $(LINT)/golangci-lint $(PROTO)/buf
+	scripts/need-packages gcc libc6-dev libibverbs-dev
+	$(LINT)/golangci-lint run --build-tags $(TAGS)
+	$(LINT)/golangci-lint run --build-tags rdma ./internal/transport/... ./e2e/rdma
+	go vet -tags $(TAGS) ./...
+	go vet -tags $(TAGS),rdma ./...
+	GOARCH=arm64 go vet ./...
+	scripts/go-arm64 vet -tags rdma ./...
+	go mod tidy -diff
+	fresh=$$(mktemp -d); trap 'rm -r $$fresh' EXIT; \
+	  cd internal/control/controlpb; PATH=$(PROTO):$$PATH buf generate -o $$fresh; \
+	  for file in $$fresh/*; do cmp $$file $${file##*/} || { echo 'Run make generate.'; exit 1; }; done
+
+generate: $(PROTO)/buf
+	cd internal/control/controlpb && PATH=$(PROTO):$$PATH buf generate
+
+build: ## bin/microview, with RDMA.
+	scripts/need-packages gcc libc6-dev libibverbs-dev ibverbs-providers
+	go build -tags rdma -o bin/microview ./cmd/microview
+
+bench: ## Every published ratio.
+	go test -run '^$$' -bench . -count 5 ./lmap
+
+accuracy: ## Every published accuracy figure; about 15 minutes on an idle machine.
+	go test -tags accuracy -count=1 -timeout 30m -v ./e2e/accuracy
+
+fuzz: ## Each fuzz target, for FUZZTIME.
+	git grep -oE '^func Fuzz\w+' -- '*_test.go' | while IFS=' :' read -r file _ name; do \
+	  go test -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) "./$${file%/*}"; done
+
+$(LINT)/golangci-lint:
+	GOBIN=$(@D) go -C tools/lint install tool
+
+$(PROTO)/buf:
+	GOBIN=$(@D) go -C tools/proto install tool

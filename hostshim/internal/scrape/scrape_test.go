@@ -1,0 +1,90 @@
+package scrape
+
+import (
+	"compress/gzip"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/microview-io/microview/hostshim/internal/source"
+	"github.com/microview-io/microview/lmap"
+)
+
+func poll(t *testing.T, handler http.HandlerFunc) (*source.Sample, error) {
+	t.Helper()
+	server := httptest.NewServer(handler)
+	defer server.Close()
+	s, err := Open(t.Context(), strings.Replace(server.URL, "//", "//user:secret@", 1), func(string) bool { return true })
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	return s.Poll(t.Context())
+}
+
+func TestEveryFormatOfARealExporter(t *testing.T) {
+	h := prometheus.NewHistogram(prometheus.HistogramOpts{Name: "h", Buckets: []float64{1}, NativeHistogramBucketFactor: 1.1})
+	h.Observe(2.5)
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(h)
+	exporter := promhttp.HandlerFor(registry, promhttp.HandlerOpts{EnableOpenMetrics: true})
+
+	for _, format := range []string{"application/vnd.google.protobuf", "application/openmetrics-text", "text/plain"} {
+		for _, encoding := range []string{"", "gzip"} {
+			sample, err := poll(t, func(w http.ResponseWriter, r *http.Request) {
+				accept := r.Header.Get("Accept")
+				r.Header.Set("Accept", accept[strings.Index(accept, format):]) // as if it knew none better
+				r.Header.Set("Accept-Encoding", encoding)
+				exporter.ServeHTTP(w, r)
+				_, password, _ := r.BasicAuth()
+				if !strings.HasPrefix(w.Header().Get("Content-Type"), format) || w.Header().Get("Content-Encoding") != encoding || password != "secret" {
+					t.Errorf("served %v, with password %q", w.Header(), password)
+				}
+			})
+			if err != nil {
+				t.Fatal(err)
+			}
+			of := func(kind lmap.Kind) int {
+				return slices.IndexFunc(sample.Series, func(s source.Series) bool { return s.Kind == kind })
+			}
+			if native := of(lmap.Bucket) >= 0; sample.Values[of(lmap.Sum)] != 2.5 || native != strings.HasSuffix(format, "protobuf") || sample.Stamp == 0 {
+				t.Errorf("%s, %s: %+v", format, encoding, sample)
+			}
+		}
+	}
+}
+
+func TestFailuresAreNamed(t *testing.T) {
+	for want, handler := range map[string]http.HandlerFunc{
+		"HTTP 404 Not Found: check": http.NotFound,
+		"redirects are not followed": func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/" {
+				http.Redirect(w, r, "/metrics", http.StatusFound)
+			}
+		},
+		"a web page":             func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<html>") },
+		"not Prometheus metrics": func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "hello there") },
+		"limit of 16 MiB": func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Encoding", "gzip")
+			z, _ := gzip.NewWriterLevel(w, gzip.BestSpeed)
+			_, _ = z.Write(make([]byte, maxBody+1))
+			_ = z.Close()
+		},
+	} {
+		if _, err := poll(t, handler); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestNameHoldsNoSecret(t *testing.T) {
+	if got := Name("https://user:secret@host:1/metrics?token=secret"); got != "https://host:1/metrics" {
+		t.Error(got)
+	}
+}

@@ -1,0 +1,48 @@
+package hostshim
+
+import (
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/microview-io/microview/api/v1alpha1"
+)
+
+func TestAUserCannotJoinAnothersService(t *testing.T) {
+	r := newRegistry()
+	defer r.close()
+	_ = r.addMonitored("watched", v1alpha1.Analysis{})
+	for _, c := range []struct {
+		service, id string
+		uid         uint32
+		want        string
+	}{
+		{"cart", "a", 70001, ""}, {"cart", "b", 70001, ""}, {"cart", "b", 70001, "already attached"}, {"cart", "c", 70002, "another user"},
+		{"watched", "d", 70001, "another user"}, {"watched", "e", 0, ""},
+	} {
+		if err := r.join(c.service, c.id, c.uid, v1alpha1.Analysis{}); (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%+v gave %v", c, err)
+		}
+	}
+}
+
+func TestAServiceLingersUnlessItIsDeleted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRegistry()
+		defer r.close()
+		for _, name := range []string{"deleted", "exited", "restarted"} {
+			_ = r.join(name, "first", 1, v1alpha1.Analysis{})
+			r.leave(name, "first", name == "deleted")
+		}
+		time.Sleep(linger - time.Second)
+		if err := r.join("restarted", "second", 1, v1alpha1.Analysis{}); err != nil || !r.hasSource("exited", "first") || r.services["deleted"] != nil {
+			t.Fatalf("before the end: %v, %v", r.services, err)
+		}
+		time.Sleep(linger)
+		synctest.Wait()
+		if !r.hasSource("restarted", "second") || len(r.services) != 1 || r.hasSource("restarted", "first") {
+			t.Errorf("after it: %v", r.services)
+		}
+	})
+}

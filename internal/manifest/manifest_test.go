@@ -1,0 +1,75 @@
+package manifest
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+)
+
+const head = "apiVersion: microview.io/v1alpha1\nkind: MetricMonitor\nmetadata: {name: shop}\nspec:\n"
+
+const target = "  staticTargets: [{pid: 1}]\n"
+
+// This file is the fixture of the format: it must open in every later release.
+func TestSample(t *testing.T) {
+	monitors, err := Load("testdata/v1alpha1.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	spec := monitors[0].Spec
+	rule, judged := spec.Rule("http_requests_total")
+	_, excluded := spec.Rule("go_threads")
+	if len(monitors) != 2 || len(spec.StaticTargets) != 3 || spec.Interval.Duration != 50*time.Millisecond || spec.Detector.Percentile != 99.5 ||
+		!judged || rule.Aggregation != "sum" || len(rule.By) != 2 || excluded || monitors[1].Spec.Detector.Rank != 5 {
+		t.Errorf("got %+v", monitors)
+	}
+}
+
+func TestFilesAsWindowsSavesThem(t *testing.T) {
+	text := strings.ReplaceAll("# shop\n---\n"+head+target+"---\n"+head+target, "\n", "\r\n")
+	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+	for _, file := range []string{"\uFEFF" + text, wide} {
+		if monitors, err := parse(strings.NewReader(file)); err != nil || len(monitors) != 2 {
+			t.Errorf("got %d monitors, %v", len(monitors), err)
+		}
+	}
+}
+
+func TestFaultsAreNamedInOneLine(t *testing.T) {
+	for file, want := range map[string]string{
+		"":                                                    "holds no resource",
+		"kind: Pod":                                           "use apiVersion: microview.io/v1alpha1 and kind: MetricMonitor",
+		"a: [":                                                "mend the YAML syntax",
+		head + target + target:                                "already set",
+		head + "  interval: 1s":                               "spec.staticTargets is empty",
+		head + target + "  intervall: 1s":                     `unknown field "spec.intervall": the fields here are detector, exclude, interval,`,
+		head + target + "  interval: 100":                     "spec.interval is 100: it must be a time with a unit",
+		head + target + "  interval: 1ms":                     "spec.interval is 1ms: choose one from 10ms",
+		head + target + "  exclude: go_*":                     "spec.exclude is \"go_*\": it must be a list",
+		head + target + "  exclude: ['[']":                    "spec.exclude[0] is",
+		head + target + "  metrics: [{by: [a]}]":              "spec.metrics[0].name is",
+		head + target + "  detector: {algorithm: ai}":         "spec.detector.algorithm is \"ai\": use adaptive or classic",
+		head + target + "  detector: {rank: 3}":               "spec.detector.rank applies to classic only",
+		head + "  staticTargets: [{pid: 1, URL: x}]":          `unknown field "spec.staticTargets[0].URL"`,
+		head + "  staticTargets: [{pid: 1, url: x}]":          "spec.staticTargets[0]: set exactly one",
+		head + "  staticTargets: [{url: 'ftp://u:secret@h'}]": `"ftp://u:xxxxx@h" is not an http`,
+		head + target + "---\n" + head:                        "resource 2: ",
+		strings.Repeat("#", maxBytes+1):                       "limit of 1 MiB",
+	} {
+		if _, err := parse(strings.NewReader(file)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
+			t.Errorf("%.200q gave %v, want %q", file, err, want)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add(head + target + "  metrics: [{name: 'a*', by: []}]\n  detector: {warmup: 1s}")
+	f.Fuzz(func(t *testing.T, file string) {
+		monitors, err := parse(strings.NewReader(file))
+		if err == nil && (len(monitors) == 0 || monitors[0].Validate() != nil) {
+			t.Errorf("accepted %+v", monitors)
+		}
+	})
+}

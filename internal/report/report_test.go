@@ -1,0 +1,64 @@
+package report
+
+import (
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/lmap"
+)
+
+func TestNamesFromATargetStayText(t *testing.T) {
+	var out strings.Builder
+	const hostile = "a\x1b[2J\nb"
+	event := &hooks.Event{Service: hostile, Verdict: lmap.Verdict{Transition: lmap.AnomalyStart, Top: []lmap.Blame{{Metric: hostile, Share: 1}}}}
+	for _, printer := range []Printer{NewText(NewTerminal(&out, &out), nil), NewJSONL(&out)} {
+		out.Reset()
+		if err := printer.Handle(t.Context(), event); err != nil || strings.Contains(out.String(), "\x1b") || strings.Count(out.String(), "\n") != 1 {
+			t.Errorf("printed %q, %v", out.String(), err)
+		}
+	}
+}
+
+func TestJSONTimesAlwaysHaveAFraction(t *testing.T) {
+	var out strings.Builder
+	_ = NewJSONL(&out).Fault(time.Unix(0, 0), "cart", "cpu", true)
+	if want := `{"event":"fault_start","time":"1970-01-01T00:00:00.000000Z","service":"cart","fault":"cpu"}` + "\n"; out.String() != want {
+		t.Errorf("printed %s", out.String())
+	}
+}
+
+func TestProgressInAPipeIsAFewLines(t *testing.T) {
+	var out strings.Builder
+	p := NewProgress(NewTerminal(&out, &out), slog.Default())
+	for n := range 200 {
+		_ = p.Handle(t.Context(), &hooks.Event{Time: time.Unix(int64(n), 0), Verdict: lmap.Verdict{Warmup: min(1, float64(n)/100)}})
+	}
+	if want := "warming up: 0%\nwarming up: 25%\nwarming up: 50%\nwarming up: 75%\n"; out.String() != want {
+		t.Errorf("printed %q", out.String())
+	}
+}
+
+func TestServicesShareTheRowsOfARecording(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "run.csv")
+	r, err := NewRecorder(path, true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for n, service := range []string{"a", "b", "b", "b", "a"} {
+		v := lmap.Verdict{Names: []string{"x"}, Features: []float64{float64(n)}, FromZero: []bool{false}}
+		if n == 4 {
+			v = lmap.Verdict{Names: []string{"x", "errors"}, Features: []float64{4, 9}, FromZero: []bool{false, true}}
+		}
+		_ = r.Handle(t.Context(), &hooks.Event{Service: service, Time: time.Unix(int64(n), 0), Verdict: v})
+	}
+	err = r.Close()
+	const want = "time,a/x,b/x,a/errors\n1970-01-01T00:00:00Z,0,1,0\n1970-01-01T00:00:02Z,,2,0\n1970-01-01T00:00:03Z,4,3,9\n"
+	if got, _ := os.ReadFile(path); string(got) != want || err != nil {
+		t.Errorf("wrote\n%s%v", got, err)
+	}
+}

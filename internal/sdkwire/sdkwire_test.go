@@ -1,0 +1,48 @@
+package sdkwire
+
+import (
+	"strings"
+	"testing"
+)
+
+func receive(line string) (Declaration, error) {
+	d, err := Receive[Declaration](NewLines(strings.NewReader(line)))
+	if err == nil {
+		err = d.Validate(10)
+	}
+	return d, err
+}
+
+func TestBadDeclarationsAreRefused(t *testing.T) {
+	for line, want := range map[string]string{
+		`{"metrics":[{"name":"a","type":"gauge","slot":10}]}`:                      "outside the region",
+		`{"metrics":[{"name":"a","type":"gauge","slot":-1}]}`:                      "outside the region",
+		`{"metrics":[{"name":"a","type":"histogram","slot":9223372036854775807}]}`: "outside the region",
+		`{"metrics":[{"name":"a","type":"gauge"},{"name":"b","type":"gauge"}]}`:    "out of order",
+		`{"metrics":[{"name":"a","type":"histogram","bounds":[2,1]}]}`:             "ascending",
+		`{"metrics":[{"name":"a\u001b[2J","type":"gauge"}]}`:                       "printable",
+		`{"metrics":[{"name":"a","type":"timer"}]}`:                                "unknown type",
+		`{"settings":{"intervalNanos":1}}`:                                         "outside 10ms to 1h",
+		strings.Repeat(" ", maxLine+1):                                             "limit of 8 MiB",
+	} {
+		if _, err := receive(line); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.80s gave %v, want %q", line, err, want)
+		}
+	}
+}
+
+func FuzzDeclaration(f *testing.F) {
+	f.Add(`{"metrics":[{"name":"a","type":"histogram","bounds":[1,2],"slot":3,"labels":{"x":"y"}}]}`)
+	f.Fuzz(func(t *testing.T, line string) {
+		d, err := receive(line)
+		var taken [10]bool
+		for _, m := range d.Metrics {
+			for i := 0; err == nil && i < m.Width(); i++ {
+				if taken[m.Slot+i] {
+					t.Fatalf("slot %d is declared twice", m.Slot+i)
+				}
+				taken[m.Slot+i] = true
+			}
+		}
+	})
+}

@@ -1,0 +1,309 @@
+package lmap
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"strings"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// forSeeds runs a test on several worlds that have just warmed up.
+func forSeeds(t *testing.T, test func(t *testing.T, w *world)) {
+	for seed := range uint64(4) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			w := newWorld(t, seed, Config{})
+			if _, v := w.run(12 * time.Second); v.Warmup != 1 || v.Anomalous {
+				t.Fatalf("after the warm-up: %+v", v)
+			}
+			test(t, w)
+		})
+	}
+}
+
+func wantAlarm(t *testing.T, alarms []alarm, metric string, ticks int) {
+	t.Helper()
+	if len(alarms) != 1 || !strings.HasPrefix(alarms[0].metric, metric) || alarms[0].after > time.Duration(ticks)*tick+tick/2 {
+		t.Fatalf("got %+v, want one alarm on %s within %d ticks", alarms, metric, ticks)
+	}
+}
+
+func TestTenCalmMinutesRaiseAtMostOneAlarm(t *testing.T) {
+	forSeeds(t, func(t *testing.T, w *world) {
+		if alarms, _ := w.run(10 * time.Minute); len(alarms) > 1 {
+			t.Errorf("alarms: %+v", alarms)
+		}
+	})
+}
+
+func TestAShortFaultAlarmsAtOnceEveryTime(t *testing.T) {
+	for _, gauge := range []string{"depth", "constant", "zero"} {
+		forSeeds(t, func(t *testing.T, w *world) {
+			w.run(20 * time.Second) // the heap's first collection is an event of its own
+			for range 5 {
+				alarms, _ := w.during(4*tick, gauge, 200)
+				wantAlarm(t, alarms, gauge, 3)
+				if _, v := w.run(2 * time.Second); v.Anomalous {
+					t.Fatal("the alarm did not close")
+				}
+			}
+		})
+	}
+}
+
+func TestOneOddTickIsNoAlarm(t *testing.T) {
+	forSeeds(t, func(t *testing.T, w *world) {
+		first, _ := w.during(time.Nanosecond, "depth", 1e6)
+		if later, _ := w.run(2 * time.Second); len(first)+len(later) > 0 {
+			t.Errorf("alarms: %+v, %+v", first, later)
+		}
+	})
+}
+
+func TestAFlickeringFaultIsOneAlarm(t *testing.T) {
+	forSeeds(t, func(t *testing.T, w *world) {
+		count := 0
+		for range 10 {
+			on, _ := w.during(4*tick, "depth", 200)
+			off, _ := w.run(4 * tick)
+			count += len(on) + len(off)
+		}
+		if count != 1 {
+			t.Errorf("%d alarms", count)
+		}
+	})
+}
+
+func TestACounterThatAppearsIsBlamed(t *testing.T) {
+	for name, increase := range map[string]func(n int) float64{
+		"steady":    func(int) float64 { return 1 },
+		"one burst": func(n int) float64 { return float64(max(0, 40-40*n)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			forSeeds(t, func(t *testing.T, w *world) {
+				n := -1
+				w.counter("errors_total", 0, func(_, _ float64) float64 { n++; return increase(n) })
+				alarms, v := w.run(time.Second)
+				wantAlarm(t, alarms, "errors_total", 3)
+				if v.Warmup != 1 || !v.FromZero[len(v.Names)-1] {
+					t.Errorf("warm-up %v, from zero %v", v.Warmup, v.FromZero)
+				}
+			})
+		})
+	}
+}
+
+func TestAGaugeThatAppearsIsLearnedFirst(t *testing.T) {
+	forSeeds(t, func(t *testing.T, w *world) {
+		w.gauge("late", func(float64) float64 { return 5000 + 10*w.random.NormFloat64() })
+		if alarms, _ := w.run(2 * time.Second); len(alarms) > 0 {
+			t.Fatalf("alarms: %+v", alarms)
+		}
+		alarms, _ := w.during(time.Second, "late", 5000)
+		wantAlarm(t, alarms, "late", 3)
+	})
+}
+
+func TestASurgeAlongALearnedDirectionAlarms(t *testing.T) {
+	forSeeds(t, func(t *testing.T, w *world) {
+		w.fault = func(name string, value float64) float64 {
+			if name == "load" || strings.HasPrefix(name, "follower") {
+				return value + 30
+			}
+			return value
+		}
+		if alarms, _ := w.run(4 * tick); len(alarms) != 1 {
+			t.Errorf("alarms: %+v", alarms)
+		}
+	})
+}
+
+// Eight deviations are too few for a feature alone, but not for one that leaves its peers.
+func TestABrokenCorrelationAlarms(t *testing.T) {
+	forSeeds(t, func(t *testing.T, w *world) {
+		w.run(time.Minute)
+		if alarms, _ := w.during(6*tick, "constant", 8*driftFloor*42); len(alarms) > 0 {
+			t.Fatalf("alone: %+v", alarms)
+		}
+		w.run(time.Second)
+		alarms, _ := w.during(6*tick, "follower_3", 8)
+		wantAlarm(t, alarms, "follower_3", 6)
+	})
+}
+
+func TestALastingLevelIsAdopted(t *testing.T) {
+	forSeeds(t, func(t *testing.T, w *world) {
+		if _, v := w.during(15*time.Second, "depth", 500); !v.Anomalous || v.Top[0].Metric != "depth" {
+			t.Fatalf("after 15 s: anomalous %v, top %v", v.Anomalous, v.Top)
+		}
+		if _, v := w.during(15*time.Second, "depth", 500); v.Anomalous {
+			t.Fatal("still anomalous after 30 s")
+		}
+		alarms, _ := w.during(4*tick, "depth", 1000)
+		wantAlarm(t, alarms, "depth", 3)
+		w.during(2*time.Second, "depth", 500)
+		if alarms, _ := w.run(2 * time.Second); len(alarms) > 0 {
+			t.Errorf("going back to the old level raised %+v", alarms)
+		}
+	})
+}
+
+func names(n int) []string {
+	out := make([]string, n)
+	for i := range out {
+		out[i] = fmt.Sprint("m", i)
+	}
+	return out
+}
+
+// lowRank draws vectors near a three-dimensional subspace.
+func lowRank(width, rows int) [][]float64 {
+	random := rand.New(rand.NewPCG(3, 3))
+	out := make([][]float64, rows)
+	for r := range out {
+		factors := [...]float64{random.NormFloat64(), random.NormFloat64(), random.NormFloat64()}
+		for i := range width {
+			out[r] = append(out[r], 20+factors[i%3]+0.1*random.NormFloat64())
+		}
+	}
+	return out
+}
+
+func TestClassicScoresTheResidualAndNotTheSize(t *testing.T) {
+	rows := lowRank(12, 501)
+	judge := func(change func(i int, x float64) float64) *Verdict {
+		d, err := NewDetector(Config{Algorithm: Classic, Rank: 3, Interval: time.Second, WarmupSteps: 500}, names(12))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, row := range rows[:500] {
+			d.Step(time.Time{}, row)
+		}
+		last := make([]float64, 12)
+		for i, x := range rows[500] {
+			last[i] = change(i, x)
+		}
+		return d.Step(time.Time{}, last)
+	}
+	if v := judge(func(i int, x float64) float64 { return x + float64(i/11)*50 }); !v.Anomalous || v.Top[0].Metric != "m11" || v.Score > 1 {
+		t.Errorf("off the subspace: %+v", v)
+	}
+	if v := judge(func(i int, x float64) float64 { return x + 100 }); v.Anomalous {
+		t.Errorf("a surge within the subspace: %+v", v)
+	}
+}
+
+func TestNoInputSpoilsAScore(t *testing.T) {
+	wild := []float64{math.NaN(), math.Inf(1), math.Inf(-1), math.MaxFloat64, 1e100, -1e100, 1e-300, math.SmallestNonzeroFloat64, 0, 1}
+	for seed := range uint64(40) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		cfg := Config{Algorithm: []Algorithm{Adaptive, Classic}[seed%2], WarmupSteps: 1 + random.IntN(50), Interval: tick << random.IntN(12)}
+		x := make([]float64, 1+random.IntN(6))
+		d, _ := NewDetector(cfg, names(len(x)))
+		for step := range 800 {
+			if i := random.IntN(4 * len(x)); i < len(x) {
+				x[i] = wild[random.IntN(len(wild))]
+			}
+			v := d.Step(time.Time{}, x)
+			total := 0.0
+			for _, b := range v.Top {
+				total += b.Share
+			}
+			sum := v.Score + v.Threshold
+			for _, r := range v.Residuals {
+				sum += r
+			}
+			if math.IsNaN(sum) || math.IsInf(sum, 0) || v.Score < 0 || !(total <= 1+1e-9) || v.Anomalous && len(v.Top) == 0 {
+				t.Fatalf("seed %d, step %d: %+v", seed, step, v)
+			}
+		}
+	}
+}
+
+func TestCovarianceInvertsItsModel(t *testing.T) {
+	const width = 9
+	c := newCovariance(4)
+	c.grow(width)
+	rows := lowRank(width, sketchBlock+1)
+	for _, row := range rows[1:] {
+		for i := range row {
+			row[i] -= 20
+		}
+		c.add(row, 0)
+	}
+	model := mat.NewSymDense(width, nil)
+	for k := range c.sketch.Rank() {
+		model.SymRankOne(model, 1/(c.weight+sketchBlock), mat.NewVecDense(width, c.sketch.Direction(k)))
+	}
+	for i, inverse := range c.inverseDiagonal {
+		model.SetSym(i, i, model.At(i, i)+1/inverse)
+	}
+	solved := mat.NewVecDense(width, nil)
+	c.solve(solved.RawVector().Data, rows[0])
+	var back mat.VecDense
+	if back.MulVec(model, solved); !mat.EqualApprox(&back, mat.NewVecDense(width, rows[0]), 1e-9) {
+		t.Errorf("C·C⁻¹z = %v, want %v", back.RawVector().Data, rows[0])
+	}
+}
+
+func TestBadConfigIsRefused(t *testing.T) {
+	for want, cfg := range map[string]Config{
+		"unknown": {Algorithm: "magic"}, "negative": {Warmup: -1}, "sketch size": {SketchSize: 999}, "rank": {Rank: 9}, "percentile": {Percentile: 100},
+	} {
+		if _, err := New(cfg); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%+v gave %v", cfg, err)
+		}
+	}
+}
+
+// The benchmark's peer is the thesis's way: one SVD of a 25-row sketch for each vector.
+func BenchmarkStep(b *testing.B) {
+	const width, size, rank = 128, 25, 10
+	rows := lowRank(width, 1024)
+	b.Run("tuned", func(b *testing.B) {
+		l, _ := New(Config{})
+		series := make([]Series, width)
+		for i, name := range names(width) {
+			series[i] = Series{Key: name, Name: name}
+		}
+		l.SetSeries("app", series)
+		n := 0
+		step := func() {
+			n++
+			l.Observe("app", time.Duration(n), rows[n%len(rows)])
+			l.Step(time.Time{})
+		}
+		for range rows {
+			step()
+		}
+		b.ReportAllocs()
+		for b.Loop() {
+			step()
+		}
+	})
+	b.Run("svd-per-vector", func(b *testing.B) {
+		sketch, directions, projection, residual := mat.NewDense(size, width, nil), &mat.Dense{}, mat.NewVecDense(rank, nil), mat.NewVecDense(width, nil)
+		var svd mat.SVD
+		b.ReportAllocs()
+		for n := 0; b.Loop(); n++ {
+			x := mat.NewVecDense(width, rows[n%len(rows)])
+			sketch.SetRow(size-1, x.RawVector().Data)
+			svd.Factorize(sketch, mat.SVDThinV)
+			svd.VTo(directions)
+			values := svd.Values(nil)
+			for i, s := range values {
+				shrunk := math.Sqrt(s*s - values[size-1]*values[size-1])
+				for j := range width {
+					sketch.Set(i, j, shrunk*directions.At(j, i))
+				}
+			}
+			top := directions.Slice(0, width, 0, rank)
+			projection.MulVec(top.T(), x)
+			residual.MulVec(top, projection)
+			residual.SubVec(x, residual)
+		}
+	})
+}
