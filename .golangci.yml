@@ -49,7 +49,9 @@ linters:
   exclusions:
     rules:
       # It mirrors the documented names of verbs.go and queuepair.go.
-      - { path: verbs/absent\.go, linters: [revive], text: should have comment }
+      - { path: verbs/absent\.go, linters: [revive], text: "^exported:" }
+      # cgo writes this comparison into each call that passes a pointer.
+      - { path: verbs/queuepair\.go, linters: [gocritic], text: dupSubExpr }
 formatters:
   enable: [gofmt, goimports]
   settings:

@@ -1,6 +1,8 @@
 package hostshim
 
 import (
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -35,14 +37,18 @@ func TestAServiceLingersUnlessItIsDeleted(t *testing.T) {
 			_ = r.join(name, "first", 1, v1alpha1.Analysis{})
 			r.leave(name, "first", name == "deleted")
 		}
-		time.Sleep(linger - time.Second)
-		if err := r.join("restarted", "second", 1, v1alpha1.Analysis{}); err != nil || !r.hasSource("exited", "first") || r.services["deleted"] != nil {
-			t.Fatalf("before the end: %v, %v", r.services, err)
+		after := func(d time.Duration, want ...string) {
+			time.Sleep(d)
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			if got := slices.Sorted(maps.Keys(r.services)); !slices.Equal(got, want) {
+				t.Fatalf("services are %v, want %v", got, want)
+			}
 		}
-		time.Sleep(linger)
-		synctest.Wait()
-		if !r.hasSource("restarted", "second") || len(r.services) != 1 || r.hasSource("restarted", "first") {
-			t.Errorf("after it: %v", r.services)
+		after(linger-time.Second, "exited", "restarted")
+		if err := r.join("restarted", "second", 1, v1alpha1.Analysis{}); err != nil || r.hasSource("restarted", "first") {
+			t.Fatalf("joining again left the old source, or gave %v", err)
 		}
+		after(linger, "restarted")
 	})
 }

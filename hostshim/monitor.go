@@ -5,12 +5,17 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hostshim/internal/cgroup"
 	"github.com/microview-io/microview/hostshim/internal/process"
 	"github.com/microview-io/microview/hostshim/internal/scrape"
 )
+
+// leastScrapeTimeout is shorter than an agent's patience, so that the cause is
+// known by the time that a source is reported.
+const leastScrapeTimeout = 2 * time.Second
 
 // addMonitor registers a monitor's services, and makes a poller for each target.
 func (s *Shim) addMonitor(ctx context.Context, monitor v1alpha1.MetricMonitor) error {
@@ -52,7 +57,7 @@ func (s *Shim) newPoller(ctx context.Context, service string, target v1alpha1.St
 	switch {
 	case target.URL != "":
 		p.id = scrape.Name(target.URL)
-		p.source, err = scrape.Open(ctx, target.URL, func(name string) bool {
+		p.source, err = scrape.Open(ctx, target.URL, max(leastScrapeTimeout, p.interval), func(name string) bool {
 			_, judged := analysis.Rule(name)
 			return judged
 		})

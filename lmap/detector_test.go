@@ -191,7 +191,7 @@ func TestClassicScoresTheResidualAndNotTheSize(t *testing.T) {
 	if v := judge(func(i int, x float64) float64 { return x + float64(i/11)*50 }); !v.Anomalous || v.Top[0].Metric != "m11" || v.Score > 1 {
 		t.Errorf("off the subspace: %+v", v)
 	}
-	if v := judge(func(i int, x float64) float64 { return x + 100 }); v.Anomalous {
+	if v := judge(func(_ int, x float64) float64 { return x + 100 }); v.Anomalous {
 		t.Errorf("a surge within the subspace: %+v", v)
 	}
 }

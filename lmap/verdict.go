@@ -49,11 +49,12 @@ type Blame struct {
 
 // CopyTo makes dst an independent copy, reusing dst's memory.
 func (v *Verdict) CopyTo(dst *Verdict) {
-	top, features, residuals := dst.Top[:0], dst.Features[:0], dst.Residuals[:0]
+	memory := *dst
+	memory.Top = append(memory.Top[:0], v.Top...)
+	memory.Features = append(memory.Features[:0], v.Features...)
+	memory.Residuals = append(memory.Residuals[:0], v.Residuals...)
 	*dst = *v
-	dst.Top = append(top, v.Top...)
-	dst.Features = append(features, v.Features...)
-	dst.Residuals = append(residuals, v.Residuals...)
+	dst.Top, dst.Features, dst.Residuals = memory.Top, memory.Features, memory.Residuals
 }
 
 const maxBlamed = 5

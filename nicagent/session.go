@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/microview-io/microview/internal/control"
@@ -106,7 +107,9 @@ func (a *agent) newReader(client controlpb.ControlClient, session string, worker
 		ctx, cancel := context.WithTimeout(ctx, pairTimeout)
 		defer cancel()
 		peer, err := client.Pair(ctx, &controlpb.PairRequest{Session: session, Worker: uint32(worker), Endpoint: control.EncodeEndpoint(own)})
-		if err != nil {
+		if status.Code(err) == codes.Canceled {
+			return rdma.Endpoint{}, errNoSession
+		} else if err != nil {
 			return rdma.Endpoint{}, errors.New(status.Convert(err).Message())
 		}
 		return control.DecodeEndpoint(peer), nil

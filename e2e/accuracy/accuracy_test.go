@@ -48,11 +48,11 @@ func replay(t *testing.T, name string, cfg lmap.Config) []judged {
 	var labels []bool
 	var row recording.Row
 	for reader := open(t, name); ; labels = append(labels, row.Values[len(row.Values)-1] != 0) {
-		if err := reader.Read(&row); errors.Is(err, io.EOF) {
+		err := reader.Read(&row)
+		if errors.Is(err, io.EOF) {
 			break
-		} else {
-			check(t, err)
 		}
+		check(t, err)
 	}
 	var rows []judged
 	check(t, recording.Replay(t.Context(), open(t, name, "label"), cfg, func(row int, v *lmap.Verdict) error {

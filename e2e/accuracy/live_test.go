@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"net/http"
 	"net/http/httptest"
 	"slices"
 	"testing"
@@ -39,7 +38,7 @@ func newSubject(t *testing.T) *subject {
 	latency := prometheus.NewHistogram(prometheus.HistogramOpts{Name: "request_seconds"})
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(s.depth, s.requests, latency, collectors.NewGoCollector())
-	server := httptest.NewServer(http.Handler(promhttp.HandlerFor(registry, promhttp.HandlerOpts{})))
+	server := httptest.NewServer(promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	t.Cleanup(server.Close)
 	s.url = server.URL
 	go func() {

@@ -19,13 +19,11 @@ import (
 	"github.com/microview-io/microview/internal/region"
 )
 
-const (
-	timeout = 5 * time.Second
-	maxBody = 16 << 20 // after decompression
-)
+const maxBody = 16 << 20 // after decompression
 
 type scraper struct {
 	request *http.Request
+	timeout time.Duration
 	// Calling the transport, not a client, follows no redirect. It has no proxy.
 	transport *http.Transport
 	decoder   *exposition.Decoder
@@ -34,7 +32,7 @@ type scraper struct {
 }
 
 // Open returns a source of the metrics at a URL whose names pass keep.
-func Open(ctx context.Context, address string, keep func(name string) bool) (source.Source, error) {
+func Open(ctx context.Context, address string, timeout time.Duration, keep func(name string) bool) (source.Source, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return nil, err
@@ -51,6 +49,7 @@ func Open(ctx context.Context, address string, keep func(name string) bool) (sou
 	}
 	return &scraper{
 		request:   request,
+		timeout:   timeout,
 		transport: &http.Transport{DisableCompression: true, MaxIdleConns: 1, MaxResponseHeaderBytes: 64 << 10},
 		decoder:   exposition.NewDecoder(keep),
 	}, nil
@@ -67,11 +66,11 @@ func Name(address string) string {
 }
 
 func (s *scraper) Poll(ctx context.Context) (*source.Sample, error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 	sample, err := s.poll(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
-		return nil, fmt.Errorf("no whole answer within %v", timeout)
+		return nil, fmt.Errorf("no whole answer within %v: if the exporter is this slow, use a longer interval", s.timeout)
 	}
 	return sample, err
 }

@@ -8,11 +8,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/microview-io/microview/hostshim/internal/source"
+	"github.com/microview-io/microview/internal/testenv"
 	"github.com/microview-io/microview/lmap"
 )
 
@@ -20,7 +22,7 @@ func poll(t *testing.T, handler http.HandlerFunc) (*source.Sample, error) {
 	t.Helper()
 	server := httptest.NewServer(handler)
 	defer server.Close()
-	s, err := Open(t.Context(), strings.Replace(server.URL, "//", "//user:secret@", 1), func(string) bool { return true })
+	s, err := Open(t.Context(), strings.Replace(server.URL, "//", "//user:secret@", 1), testenv.Patience, func(string) bool { return true })
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -38,8 +40,8 @@ func TestEveryFormatOfARealExporter(t *testing.T) {
 	for _, format := range []string{"application/vnd.google.protobuf", "application/openmetrics-text", "text/plain"} {
 		for _, encoding := range []string{"", "gzip"} {
 			sample, err := poll(t, func(w http.ResponseWriter, r *http.Request) {
-				accept := r.Header.Get("Accept")
-				r.Header.Set("Accept", accept[strings.Index(accept, format):]) // as if it knew none better
+				_, worse, _ := strings.Cut(r.Header.Get("Accept"), format)
+				r.Header.Set("Accept", format+worse) // as if it knew none better
 				r.Header.Set("Accept-Encoding", encoding)
 				exporter.ServeHTTP(w, r)
 				_, password, _ := r.BasicAuth()
@@ -80,6 +82,16 @@ func TestFailuresAreNamed(t *testing.T) {
 		if _, err := poll(t, handler); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestAStalledExporterTimesOut(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }))
+	defer server.Close()
+	s, _ := Open(t.Context(), server.URL, time.Millisecond, nil)
+	defer s.Close()
+	if _, err := s.Poll(t.Context()); err == nil || !strings.Contains(err.Error(), "no whole answer within 1ms") {
+		t.Errorf("got %v", err)
 	}
 }
 
