@@ -36,7 +36,7 @@ func (c *counter) read(total, now float64) float64 {
 	if c.state == unread {
 		*c = counter{total: total, readAt: now, movedAt: now, rate: math.NaN(), state: awaitFirst}
 		if total == 0 {
-			c.rate, c.state = 0, irregular
+			c.rate = 0
 		}
 		return 0
 	}
@@ -83,8 +83,10 @@ func (c *counter) move(increase, elapsed, waited float64) {
 		}
 		return
 	case awaitFirst:
-		c.state = awaitSecond
-		return
+		if slow || math.IsNaN(c.rate) { // only a prompt rise from zero has a known span
+			c.rate, c.state = math.NaN(), awaitSecond
+			return
+		}
 	case steady:
 		slow = slow && waited > c.gap/2
 	case irregular:

@@ -70,16 +70,18 @@ func TestRateUsesTheSourcesOwnTime(t *testing.T) {
 }
 
 func TestACounterRefreshedEachSecondHasASteadyRate(t *testing.T) {
-	b := newBench(t, Config{}, Series{Name: "c", Kind: Counter})
+	b := newBench(t, Config{}, Series{Name: "c", Kind: Counter}, Series{Name: "young", Kind: Counter})
 	for n := 3; n < 100; n++ {
-		if b.step(vs(float64(1000 + 70*(n/10)))); n < 20 {
+		total := float64(70 * (n / 10))
+		if b.step(vs(1000+total, total)); n < 20 {
 			b.want("c", nan)
 		} else {
 			b.want("c", 70)
+			b.want("young", 70)
 		}
 	}
 	for range 10 {
-		b.step(vs(1000 + 70*9))
+		b.step(vs(1000+70*9, 70*9))
 	}
 	b.want("c", 0) // it has missed its refresh, and so has stopped
 }

@@ -11,6 +11,7 @@ import (
 	"os"
 	"reflect"
 	"strings"
+	"unicode/utf8"
 
 	k8syaml "k8s.io/apimachinery/pkg/util/yaml"
 	"sigs.k8s.io/yaml"
@@ -46,6 +47,10 @@ func parse(in io.Reader) ([]v1alpha1.MetricMonitor, error) {
 	}
 	if len(text) > maxBytes {
 		return nil, errors.New("larger than the limit of 1 MiB: split it")
+	}
+
+	if !utf8.Valid(text) {
+		return nil, errors.New("the text is in a legacy encoding: save it as UTF-8")
 	}
 
 	var monitors []v1alpha1.MetricMonitor

@@ -41,6 +41,7 @@ func TestFaultsAreNamedInOneLine(t *testing.T) {
 	for file, want := range map[string]string{
 		"":                                                    "holds no resource",
 		"kind: Pod":                                           "use apiVersion: microview.io/v1alpha1 and kind: MetricMonitor",
+		"# caf\xe9":                                           "save it as UTF-8",
 		"a: [":                                                "mend the YAML syntax",
 		head + target + target:                                "already set",
 		head + "  interval: 1s":                               "spec.staticTargets is empty",

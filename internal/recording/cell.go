@@ -24,7 +24,10 @@ func parseNumber(cell string, decimalComma bool) (float64, error) {
 	return 0, fmt.Errorf("%.40q is not a number: write it like 1234.5, or leave the column out with --ignore", cell)
 }
 
-var timeLayouts = []string{time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05", time.DateTime, "2006-01-02 15:04", time.DateOnly}
+var timeLayouts = []string{
+	time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05Z0700",
+	"2006-01-02T15:04:05", time.DateTime, "2006-01-02 15:04", time.DateOnly,
+}
 
 func parseTime(cell string, decimalComma bool) (time.Time, error) {
 	if x, err := parseNumber(cell, decimalComma); err == nil && math.Abs(x) < 1e19 {
@@ -37,7 +40,7 @@ func parseTime(cell string, decimalComma bool) (time.Time, error) {
 	}
 	for _, layout := range timeLayouts {
 		if t, err := time.Parse(layout, cell); err == nil {
-			return t, nil
+			return t.UTC(), nil
 		}
 	}
 	return time.Time{}, fmt.Errorf("time %.40q is not understood: use Unix time or a form like 2026-01-31T12:00:00Z", cell)

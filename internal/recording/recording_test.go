@@ -72,6 +72,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"time,a,b\n1700000000,1.5,\n1700000060,2,-3",
 		"\uFEFFa, Time ,b,\r\n1.5,1700000000000,null,\r\n,,,\r\n\r\n\"2\", 1700000060000,-3,\r\n",
 		"sep=;\nMy export\n\ntime;a;b\n2023-11-14 22:13:20;1,5;\n2023-11-14T23:14:20+01:00;2;-3\n",
+		"time,a,b\r2023-11-14T22:13:20+0000,1.5,\r1700000060,2,-3\r",
 		"timestamp\ta\tb\n1700000000\t1.5\t\n1700000060\t2\t-3\n",
 	} {
 		if got, err := dump(file); got != want {

@@ -30,7 +30,7 @@ func (e *Episodes) Row(row int, v *lmap.Verdict) error {
 	if !e.worst.Anomalous {
 		e.first, e.began = row, v.Time
 	}
-	if !e.worst.Anomalous || v.Score > e.worst.Score {
+	if !e.worst.Anomalous || v.Score-v.Threshold > e.worst.Score-e.worst.Threshold {
 		v.CopyTo(&e.worst)
 	}
 	e.last = row

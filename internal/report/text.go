@@ -35,7 +35,7 @@ func (t *Text) Handle(_ context.Context, e *hooks.Event) error {
 	defer t.mu.Unlock()
 	switch v := &e.Verdict; v.Transition {
 	case lmap.WarmedUp:
-		return t.print(e.Time, e.Service, green, "ready", fmt.Sprintf("watching %d features", len(v.Features)))
+		return t.print(e.Time, e.Service, green, "ready", fmt.Sprintf("features: %d", len(v.Features)))
 	case lmap.AnomalyStart:
 		t.began[e.Service] = e.Time
 		return t.print(e.Time, e.Service, red, "anomaly", t.terminal.explain(v))
@@ -67,12 +67,12 @@ func (t *Text) print(at time.Time, service string, s style, what, detail string)
 // explain names the metrics that matter, and gives the score.
 func (t *Terminal) explain(v *lmap.Verdict) string {
 	var parts []string
-	for i, b := range v.Top[:min(len(v.Top), 3)] {
+	for i, b := range v.Top[:min(len(v.Top), 2)] {
 		if name := Plain(b.Metric); i == 0 {
 			parts = append(parts, fmt.Sprintf("%s %.0f%%", t.paint(bold, name), 100*b.Share))
-		} else if b.Share >= 0.1 {
+		} else if b.Share >= 0.2 {
 			parts = append(parts, fmt.Sprintf("%s %.0f%%", name, 100*b.Share))
 		}
 	}
-	return strings.Join(parts, ", ") + t.paint(dim, fmt.Sprintf("  (score %.3g, threshold %.3g)", v.Score, v.Threshold))
+	return strings.Join(parts, ", ") + t.paint(dim, fmt.Sprintf("  score %.3g > %.3g", v.Score, v.Threshold))
 }

@@ -31,5 +31,22 @@ func Decode(r io.Reader) (io.Reader, error) {
 	case head[0] == 0 && head[1] != 0 && head[2] == 0:
 		fallback = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
 	}
-	return transform.NewReader(in, unicode.BOMOverride(fallback)), nil
+	in = bufio.NewReader(transform.NewReader(in, unicode.BOMOverride(fallback)))
+	if head, _ := in.Peek(in.Size()); !bytes.Contains(head, []byte("\n")) && bytes.Contains(bytes.TrimSuffix(head, []byte("\r")), []byte("\r")) {
+		return carriageReturns{in}, nil
+	}
+	return in, nil
+}
+
+// carriageReturns reads a file whose lines end in CR alone, as Excel's "CSV (Macintosh)" do.
+type carriageReturns struct{ in io.Reader }
+
+func (c carriageReturns) Read(p []byte) (int, error) {
+	n, err := c.in.Read(p)
+	for i, b := range p[:n] {
+		if b == '\r' {
+			p[i] = '\n'
+		}
+	}
+	return n, err
 }
