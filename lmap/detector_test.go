@@ -107,6 +107,19 @@ func TestAGaugeThatAppearsIsLearnedFirst(t *testing.T) {
 	})
 }
 
+// An idle cgroup wakes. Its usage starts in full, and its pressure with a trace.
+func TestBlameAmongConstantsDoesNotDependOnTheirFirstMove(t *testing.T) {
+	d, _ := NewDetector(Config{WarmupSteps: 100}, []string{"usage", "pressure", "memory"})
+	for range 100 {
+		d.Step(time.Time{}, []float64{0, 0, 0})
+	}
+	d.Step(time.Time{}, []float64{0.5, 1e-7, 4096})
+	d.Step(time.Time{}, []float64{0.99, 0.01, 1e6})
+	if v := d.Step(time.Time{}, []float64{0.99, 0.02, 1e6}); !v.Anomalous || v.Top[0].Metric != "usage" {
+		t.Errorf("got %+v", v)
+	}
+}
+
 func TestASurgeAlongALearnedDirectionAlarms(t *testing.T) {
 	forSeeds(t, func(t *testing.T, w *world) {
 		w.fault = func(name string, value float64) float64 {

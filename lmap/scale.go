@@ -18,6 +18,9 @@ type scale struct {
 	meanCount, spreadCount float64
 	// deviation is what values are divided by, as of the last refresh.
 	deviation float64
+	// guessed, if set, is the most deviations that a former constant can score until
+	// it has an envelope: a guessed scale must not decide who is blamed.
+	guessed float64
 
 	// The largest excursions of this block and of the last wait here until it is
 	// clear that no alarm follows. The second largest calm one is the envelope:
@@ -35,11 +38,14 @@ func (s *scale) standardise(x float64) float64 {
 	if s.variance == 0 {
 		// A constant has shown no scale, so its first move sets one. Without a floor it
 		// is a rate that starts, which outranks a level that steps.
-		least := math.Abs(d) / firstStep
-		if s.deviation == 0 {
-			least = max(math.Abs(d)/firstRate, 1/maxMagnitude)
+		if s.guessed = firstStep; s.deviation == 0 {
+			s.guessed = firstRate
 		}
+		least := max(math.Abs(d)/s.guessed, 1/maxMagnitude)
 		s.deviation, s.variance = max(s.deviation, least), least*least
+	}
+	if s.guessed > 0 && s.envelope == 0 {
+		return min(max(d/s.deviation, -s.guessed), s.guessed)
 	}
 	return d / s.deviation
 }
