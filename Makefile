@@ -18,9 +18,9 @@ test: ## Every test that needs no root, emulator or cluster. RACE=1 adds the rac
 test-rdma: ## The verbs tests, on a real device or in emulated guests.
 	e2e/rdma/run.sh
 
-test-peers: ## Real node_exporter and Prometheus, and a real cgroup (as root).
-	scripts/need-packages prometheus prometheus-node-exporter
-	go test -tags peers -count=1 -v ./e2e/peers
+test-peers: ## Real node_exporter and Prometheus, and a real cgroup (as root). Installing them would start them.
+	peers=$$(scripts/debian-tree $$(dpkg --print-architecture) peers prometheus prometheus-node-exporter); \
+	  PATH=$$PATH:$$peers/usr/bin go test -tags peers -count=1 -v ./e2e/peers
 
 lint: $(LINT)/golangci-lint $(PROTO)/buf
 	scripts/need-packages gcc libc6-dev libibverbs-dev

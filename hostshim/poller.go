@@ -96,7 +96,7 @@ func (p *poller) publish(sample *source.Sample) error {
 }
 
 func encodeSeries(s source.Series, slot int) *controlpb.Series {
-	out := &controlpb.Series{Name: s.Name, Kind: controlpb.Series_Kind(s.Kind), Bound: s.Bound, Slot: uint32(slot)}
+	out := &controlpb.Series{Name: s.Name, Kind: controlpb.Series_Kind(s.Kind), Bound: s.Bound, Windowed: s.Windowed, Slot: uint32(slot)}
 	for _, l := range s.Labels {
 		out.Labels = append(out.Labels, &controlpb.Label{Name: l.Name, Value: l.Value})
 	}

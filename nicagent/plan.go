@@ -83,6 +83,11 @@ func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis)
 		if !judged || kind > lmap.Bucket || int(s.GetSlot()) >= out.ref.Slots {
 			continue
 		}
+		// One slow event moves such a quantile for minutes, which would confirm it as a
+		// fault. The summary's mean says the same of the tick itself.
+		if s.GetWindowed() && !slices.Contains(rule.By, "quantile") {
+			continue
+		}
 		aggregate, err := lmap.LookupAggregator(cmp.Or(rule.Aggregation, s.GetAggregation(), "mean"))
 		if err != nil {
 			p.problem = fmt.Sprintf("using the mean for %s, because %v", s.GetName(), err)

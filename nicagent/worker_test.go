@@ -115,6 +115,16 @@ func TestServicesAreSpreadByLoad(t *testing.T) {
 	}
 }
 
+func TestASummarysQuantilesAreJudgedOnlyOnRequest(t *testing.T) {
+	s := service("a", "1s", 2)
+	s.Sources[0].Series[0].Windowed = true
+	for analysis, want := range map[string]int{`{}`: 1, `{"metrics":[{"name":"*","by":["quantile"]}]}`: 2} {
+		if s.Analysis = []byte(analysis); len(newPlan(s).sources[0].series) != want {
+			t.Errorf("%s does not give %d series", analysis, want)
+		}
+	}
+}
+
 func TestLabelsThatAreKept(t *testing.T) {
 	s := service("a", "1s", 1)
 	for _, name := range []string{"code", "pod", "quantile", "route"} {

@@ -44,7 +44,7 @@ var conformance = map[string][]string{
 	"no_newline_after_eof":      {"gauge a = 1"},
 	"null_byte":                 {},
 	"roundtrip": {
-		`gauge go_gc_duration_seconds quantile="1" = 0.021383540000000003`, "sum go_gc_duration_seconds = 56.12904785",
+		`windowed go_gc_duration_seconds quantile="1" = 0.021383540000000003`, "sum go_gc_duration_seconds = 56.12904785",
 		"count go_gc_duration_seconds = 7476", "gauge go_goroutines = 166",
 	},
 	"simple_counter":        {"counter a_total = 1"},
@@ -53,7 +53,7 @@ var conformance = map[string][]string{
 	"simple_histogram":      {"upto a 1 = 0", "upto a +Inf = 3", "count a = 3", "sum a = 2"},
 	"simple_stateset":       {`gauge a a="bar" = 0`, `gauge a a="foo" = 1`},
 	"simple_summary":        {"count a = 1", "sum a = 2"},
-	"summary_quantiles":     {"count a = 1", "sum a = 2", `gauge a quantile="0.5" = 0.7`, `gauge a quantile="1" = 0.8`},
+	"summary_quantiles":     {"count a = 1", "sum a = 2", `windowed a quantile="0.5" = 0.7`, `windowed a quantile="1" = 0.8`},
 	"timestamps": {
 		`counter a_total foo="1" = 1`, `counter a_total foo="2" = 1`, `counter a_total foo="3" = 1`, `counter a_total foo="4" = 1`,
 		`counter a_total foo="5" = 1`, "counter b_total = 2",

@@ -26,6 +26,9 @@ func lines(sample *source.Sample) []string {
 	var out []string
 	for i, s := range sample.Series {
 		line := [...]string{"gauge", "counter", "sum", "count", "upto", "bucket"}[s.Kind] + " " + s.Name
+		if s.Windowed {
+			line = "windowed " + s.Name
+		}
 		for _, l := range s.Labels {
 			line += fmt.Sprintf(" %s=%q", l.Name, l.Value)
 		}

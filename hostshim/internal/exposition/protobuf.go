@@ -57,15 +57,15 @@ type metricWriter struct {
 }
 
 // add adds to a series' value in this scrape, so that buckets can merge.
-func (w *metricWriter) add(kind lmap.Kind, bound, value float64, extra ...source.Label) {
+func (w *metricWriter) add(kind lmap.Kind, bound, value float64, quantile ...source.Label) {
 	if w.err != nil || math.IsNaN(bound) {
 		return
 	}
-	w.labels = append(w.labels[:0], extra...)
+	w.labels = append(w.labels[:0], quantile...)
 	for _, l := range w.metric.GetLabel() {
 		w.labels = append(w.labels, source.Label{Name: l.GetName(), Value: l.GetValue()})
 	}
-	i, err := w.d.find(source.Series{Name: w.name, Labels: w.labels, Kind: kind, Bound: bound})
+	i, err := w.d.find(source.Series{Name: w.name, Labels: w.labels, Kind: kind, Bound: bound, Windowed: len(quantile) > 0})
 	if w.err = err; err != nil || i == dropped {
 		return
 	}

@@ -153,6 +153,7 @@ func (t *textState) classify(name string, labels []source.Label) (s source.Serie
 	case own == "counter", suffix == "_total" && own != "gauge":
 		s.Kind = lmap.Counter
 	case own == "summary":
+		s.Windowed = true
 		for i, l := range labels { // OpenMetrics writes 1.0 where the others write 1
 			if q, err := strconv.ParseFloat(l.Value, 64); l.Name == "quantile" && err == nil {
 				labels[i].Value = strconv.FormatFloat(q, 'g', -1, 64)

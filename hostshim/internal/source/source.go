@@ -32,6 +32,8 @@ type Series struct {
 	Labels []Label // sorted by name
 	Kind   lmap.Kind
 	Bound  float64
+	// Windowed marks a summary's quantile, which describes minutes and not the present.
+	Windowed bool
 }
 
 // Label is a name and a value, in valid UTF-8.

@@ -621,7 +621,9 @@ type Series struct {
 	// The slot is a uint64, not a float64.
 	Integer bool `protobuf:"varint,6,opt,name=integer,proto3" json:"integer,omitempty"`
 	// The application's choice, which a monitor's rule overrides.
-	Aggregation   string `protobuf:"bytes,7,opt,name=aggregation,proto3" json:"aggregation,omitempty"`
+	Aggregation string `protobuf:"bytes,7,opt,name=aggregation,proto3" json:"aggregation,omitempty"`
+	// A summary's quantile, which describes the last minutes and not the tick.
+	Windowed      bool `protobuf:"varint,8,opt,name=windowed,proto3" json:"windowed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -703,6 +705,13 @@ func (x *Series) GetAggregation() string {
 		return x.Aggregation
 	}
 	return ""
+}
+
+func (x *Series) GetWindowed() bool {
+	if x != nil {
+		return x.Windowed
+	}
+	return false
 }
 
 type Label struct {
@@ -1143,7 +1152,7 @@ const file_control_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\rR\x05slots\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\x04R\aaddress\x12\x10\n" +
-	"\x03key\x18\x04 \x01(\rR\x03key\"\xc5\x02\n" +
+	"\x03key\x18\x04 \x01(\rR\x03key\"\xe1\x02\n" +
 	"\x06Series\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x123\n" +
 	"\x06labels\x18\x02 \x03(\v2\x1b.microview.control.v1.LabelR\x06labels\x125\n" +
@@ -1151,7 +1160,8 @@ const file_control_proto_rawDesc = "" +
 	"\x05bound\x18\x04 \x01(\x01R\x05bound\x12\x12\n" +
 	"\x04slot\x18\x05 \x01(\rR\x04slot\x12\x18\n" +
 	"\ainteger\x18\x06 \x01(\bR\ainteger\x12 \n" +
-	"\vaggregation\x18\a \x01(\tR\vaggregation\"U\n" +
+	"\vaggregation\x18\a \x01(\tR\vaggregation\x12\x1a\n" +
+	"\bwindowed\x18\b \x01(\bR\bwindowed\"U\n" +
 	"\x04Kind\x12\t\n" +
 	"\x05GAUGE\x10\x00\x12\v\n" +
 	"\aCOUNTER\x10\x01\x12\a\n" +
