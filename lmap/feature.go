@@ -9,7 +9,7 @@ const (
 	// Floors on a deviation, for what a short history cannot have shown. A feature
 	// that only drifts or steps, like a heap's size, will make larger steps; one
 	// that jitters around its mean has shown its spread; a count moves by ones.
-	driftFloor  = 0.05 // of the mean
+	driftFloor  = 0.1  // of the mean
 	jitterFloor = 0.01 // of the mean
 	countFloor  = 0.7
 )
