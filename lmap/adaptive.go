@@ -7,9 +7,9 @@ import (
 
 const (
 	slowestWeight = math.Ln2 / 10000 // a half-life of 10,000 steps
-	smoothWeight  = 0.15
-	blockSteps    = 16  // between updates of deviations and threshold
-	trustedSteps  = 256 // of warm-up that are learned without a cap
+	smoothWeight  = 0.15             // of the running average of slow rows' distances
+	blockSteps    = 16               // between updates of deviations and threshold
+	trustedSteps  = 256              // of warm-up that are learned without a cap
 
 	// An alarm that has lasted both of these is a new normal.
 	adoptAfter      = 20 * time.Second

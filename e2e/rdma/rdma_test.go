@@ -233,7 +233,7 @@ func TestMemlockLimitIsNamed(t *testing.T) {
 func TestArmAgentNamesAFaultInAnX86Host(t *testing.T) {
 	shared, ip := os.Getenv("MICROVIEW_DPU_FOLDER"), os.Getenv("MICROVIEW_HOST_IP")
 	if shared == "" {
-		t.Skip("needs the two guests of run.sh")
+		testenv.Missing(t, "the two guests of run.sh")
 	}
 	flags := rig.TLSFlags(t, shared, ip)
 	exporter := rig.NewExporter(t)

@@ -155,7 +155,7 @@ func TestReaderReconnectsAfterItsPeerDies(t *testing.T) {
 // them. The emulated guest's does, and says so by MICROVIEW_READS_TEAR.
 func TestBareReadsTear(t *testing.T) {
 	if os.Getenv("MICROVIEW_READS_TEAR") == "" {
-		t.Skip("this device is not known to tear a slot")
+		testenv.Missing(t, "a device that is known to tear slots")
 	}
 	e := connect(t)
 	r, read := e.Export(t, transporttest.FlippedSlots, true)
