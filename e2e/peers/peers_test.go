@@ -5,6 +5,7 @@ package peers_test
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"os/exec"
@@ -82,6 +83,7 @@ func TestPrometheus(t *testing.T) {
 				case <-time.After(20 * time.Millisecond):
 				}
 				if response, err := http.Get("http://" + address + "/api/v1/query?query=)"); err == nil {
+					_, _ = io.Copy(io.Discard, response.Body) // or each query is also a new connection, and that is blamed
 					_ = response.Body.Close()
 				}
 			}

@@ -74,7 +74,7 @@ boot() {
   guests+=($!)
 }
 
-boot arm64 "$arm_root" 192.0.2.2 dpu-loop on qemu-system-aarch64 -M virt -cpu cortex-a72 >"$work/dpu.log"
+boot arm64 "$arm_root" 192.0.2.2 dpu-loop on qemu-system-aarch64 -M virt -cpu cortex-a72 >"$work/dpu.log" 2>&1
 until [ -S "$work/wire" ]; do
   kill -0 "${guests[0]}"
   sleep 0.1
