@@ -44,6 +44,8 @@ type Config struct {
 	// PersistAfter is how long an alarm lasts before it is Persistent; at least
 	// ten steps are needed too. Default 30 s.
 	PersistAfter time.Duration
+	// LeastImpact is the smallest harm that is reported as an Impact.
+	LeastImpact LeastImpact
 	// Categories come before the built-in rules. The first that matches applies.
 	Categories []CategoryRule
 	// Model, if set, is what to start from. Features are matched by name, and the
@@ -54,6 +56,18 @@ type Config struct {
 	// Phase shifts the steps on which Adaptive does its periodic work. Give each of the LMAPs
 	// that step together its own, so that no tick has the work of all. It moves scores slightly.
 	Phase uint8
+}
+
+// LeastImpact gives the size below which each kind of harm does not count. A zero field takes its default.
+type LeastImpact struct {
+	// ErrorRatio is the rise in the share of requests that fail. Default 0.01.
+	ErrorRatio float64
+	// Latency is the time that a request must take before it counts as slow. Default 50 ms.
+	Latency time.Duration
+	// Outage is the time for which the service must not have answered. Default 250 ms.
+	Outage time.Duration
+	// Saturation is the rise in the share of the time for which it is denied a resource. Default 0.1.
+	Saturation float64
 }
 
 func (c Config) withDefaults() (Config, error) {

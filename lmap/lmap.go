@@ -46,8 +46,17 @@ func (l *LMAP) SetSeries(sourceID string, series []Series) {
 // RemoveSource forgets a source. Features that it alone had become unobserved.
 func (l *LMAP) RemoveSource(sourceID string) { l.features.RemoveSource(sourceID) }
 
-// Suspend stops using a source's last values, until it is observed again.
+// Suspend stops using a source's last values, until it is observed again. It does not say that the service is at fault.
 func (l *LMAP) Suspend(sourceID string) { l.features.Suspend(sourceID) }
+
+// Stall says that a source was asked for its values so long ago, and has still not answered.
+// Call it before each step at which that holds.
+func (l *LMAP) Stall(sourceID string, waited time.Duration) {}
+
+// Fail says that a source has refused to answer, has answered with nothing, or has died. That
+// holds until it is observed again or removed. It is for a fault of the service: if it is the
+// reader that is at fault, use Suspend alone.
+func (l *LMAP) Fail(sourceID string) {}
 
 // Observe takes a source's values, one for each of its series, NaN where it has
 // none. The stamp says when they were true, on any steady clock of the source's

@@ -45,6 +45,11 @@ type Series struct {
 	// Aggregate combines the feature over sources. Nil means the mean. Means and
 	// quantiles of histograms are always taken over all observations.
 	Aggregate Aggregator
+	// Meaning is guessed from Name and Labels if it has no Signal.
+	Meaning metric.Meaning
+	// TimedBy is the Key of the source's [metric.Timestamp] that says when this series was
+	// collected. It is empty if the source's own stamp says so.
+	TimedBy string
 }
 
 // Aggregator combines one feature's values, one a replica and at least one.

@@ -17,8 +17,8 @@ const (
 	AnomalyEnd   Transition = alarm.End
 	// AnomalyPersists comes at most once in an alarm, when it becomes Persistent.
 	AnomalyPersists Transition = alarm.Persists
-	// AnomalyChange says that another fault has joined the open alarm: Top and
-	// Category now speak of that one.
+	// AnomalyChange says that another fault has joined the open alarm, or that it has a
+	// new Impact. Top and Category now speak of that.
 	AnomalyChange Transition = alarm.Change
 )
 
@@ -31,6 +31,21 @@ const (
 	Transient Course = alarm.Transient
 	// Persistent holds from AnomalyPersists up to and at AnomalyEnd.
 	Persistent Course = alarm.Persistent
+)
+
+// Impact is the harm that an anomaly does to a service's users. Most anomalies have none.
+type Impact = alarm.Impact
+
+// The impacts.
+const (
+	// ImpactErrors is a rise in the share of requests that fail.
+	ImpactErrors Impact = alarm.Errors
+	// ImpactLatency is a rise in the time that requests take.
+	ImpactLatency Impact = alarm.Latency
+	// ImpactOutage is a service that has stalled, fallen silent, died or restarted.
+	ImpactOutage Impact = alarm.Outage
+	// ImpactSaturation is a service that is throttled, starved, or out of a resource or about to be.
+	ImpactSaturation Impact = alarm.Saturation
 )
 
 // Verdict is the outcome of one step. One that Step returns, and its slices,
@@ -53,6 +68,12 @@ type Verdict struct {
 	// up to and at AnomalyEnd, and is empty if the blamed metrics match no rule.
 	Category Category
 	Course   Course
+	// Impact is the harm that was found last in the open alarm, and is empty while none has been.
+	// It holds up to and at AnomalyEnd.
+	Impact Impact
+	// Adopted is set at the AnomalyEnd of an alarm that ends because what it showed has become the
+	// new normal, and not because that is over.
+	Adopted bool
 
 	// The rest are parallel to Names, which is never changed in place.
 	Names []string

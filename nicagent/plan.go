@@ -4,9 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/microview-io/microview/api/v1alpha1"
@@ -14,18 +11,11 @@ import (
 	"github.com/microview-io/microview/internal/control"
 	"github.com/microview-io/microview/internal/control/controlpb"
 	"github.com/microview-io/microview/internal/region"
+	"github.com/microview-io/microview/internal/series/declare"
 	"github.com/microview-io/microview/internal/settings"
 	"github.com/microview-io/microview/internal/transport"
 	"github.com/microview-io/microview/lmap"
-	"github.com/microview-io/microview/lmap/metric"
 )
-
-// statusLabels are not summed over by default, because a shift from success to failure would not show in the sum.
-var statusLabels = []string{
-	"code", "status", "status_code", "response_code", "grpc_code", "grpc_status", "grpc_response_status",
-	"http_status", "http_code", "http_status_code", "http_response_status_code", "http.response.status_code",
-	"rpc_grpc_status_code", "result", "outcome", "success", "error", "level", "state", "phase", "mode",
-}
 
 // plan is the shim's description of a service, decoded for its worker. The control loop builds it, so that no tick
 // waits for that work.
@@ -98,80 +88,26 @@ func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis,
 		}
 	}
 	out.described = &hooks.Source{ID: out.id, Pod: source.GetPod(), Container: source.GetContainer()}
+	var offered declare.Source
+	if source.GetSidecars() {
+		offered.Container = source.GetContainer()
+	}
+	var slots []slot
 	for _, wire := range source.GetSeries() {
 		s, known := control.DecodeSeries(wire)
-		rule, judged := analysis.Rule(s.Name)
-		if !known || !judged || int(wire.GetSlot()) >= out.ref.Slots {
-			continue
+		if known && int(wire.GetSlot()) < out.ref.Slots {
+			offered.Series = append(offered.Series, declare.Offered{Series: s, Aggregation: wire.GetAggregation()})
+			slots = append(slots, slot{int32(wire.GetSlot()), wire.GetInteger()})
 		}
-		// A summary's quantiles cover a sliding window, so they are left out unless a rule asks for them. One slow
-		// event moves such a quantile for minutes, which would confirm it as a fault. The summary's mean shows the
-		// same event in its own tick alone.
-		if s.Windowed && !slices.Contains(rule.By, "quantile") {
-			continue
-		}
-		// A nil aggregator takes the mean, by the quickest path.
-		var aggregate lmap.Aggregator
-		if name := cmp.Or(rule.Aggregation, wire.GetAggregation(), "mean"); name != "mean" {
-			var err error
-			if aggregate, err = lmap.LookupAggregator(name); err != nil {
-				p.problem = fmt.Sprintf("using the mean for %s, because %v", s.Name, err)
-			}
-		}
-		out.slots = append(out.slots, slot{int32(wire.GetSlot()), wire.GetInteger()})
-		out.described.Series = append(out.described.Series, s)
-		labels := labelText(s, func(label string) bool { return keepsLabel(rule, label) })
-		out.series = append(out.series, lmap.Series{
-			Key: keyOf(s), Name: s.Name, Labels: withContainerLabel(source, labels),
-			Kind: s.Kind, Bound: s.Bound, Aggregate: aggregate,
-		})
+	}
+	chosen := declare.Choose(analysis, offered)
+	p.problem = cmp.Or(chosen.Problem, p.problem)
+	out.series = chosen.Series
+	for _, i := range chosen.Indices {
+		out.slots = append(out.slots, slots[i])
+		out.described.Series = append(out.described.Series, offered.Series[i].Series)
 	}
 	return out
-}
-
-// keyOf returns a key that is unique among a source's series. For most it is the name itself, and so takes no more
-// memory.
-func keyOf(s metric.Series) string {
-	key := s.Name + labelText(s, func(string) bool { return true })
-	if s.Kind != metric.Gauge && s.Kind != metric.Counter {
-		key += "\x00" + strconv.Itoa(int(s.Kind)) + strconv.FormatFloat(s.Bound, 'b', -1, 64)
-	}
-	return key
-}
-
-// keepsLabel reports whether series that differ in a label stay separate features, and are not summed.
-func keepsLabel(rule v1alpha1.MetricRule, label string) bool {
-	if rule.By == nil {
-		rule.By = statusLabels
-	}
-	// Quantiles always stay separate, because their sum means nothing.
-	return label == "quantile" || slices.Contains(rule.By, label)
-}
-
-// withContainerLabel adds the container's name to the labels of a pod that has sidecars. Its containers would
-// otherwise be averaged like replicas.
-func withContainerLabel(source *controlpb.Source, labels string) string {
-	if !source.GetSidecars() || source.GetContainer() == "" {
-		return labels
-	}
-	own := "{container=" + strconv.Quote(source.GetContainer())
-	if labels == "" {
-		return own + "}"
-	}
-	return own + "," + labels[1:]
-}
-
-func labelText(s metric.Series, keep func(name string) bool) string {
-	var pairs []string
-	for _, l := range s.Labels {
-		if keep(l.Name) {
-			pairs = append(pairs, l.Name+"="+strconv.Quote(l.Value))
-		}
-	}
-	if len(pairs) == 0 {
-		return ""
-	}
-	return "{" + strings.Join(pairs, ",") + "}"
 }
 
 // load is the number of series to be judged each second. Every service counts for 100 more than it has, so that it

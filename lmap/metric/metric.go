@@ -35,4 +35,7 @@ const (
 	CumulativeBucket
 	// Bucket counts the observations above the next lower bound, up to its own.
 	Bucket
+	// Timestamp is the time, in seconds, at which an exporter that answers from a cache collected
+	// the series of the same name and labels. It is no metric of its own.
+	Timestamp
 )

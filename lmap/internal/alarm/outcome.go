@@ -22,6 +22,17 @@ const (
 	Persistent Course = "persistent"
 )
 
+// Impact is the harm that an alarm shows. Package lmap documents each.
+type Impact string
+
+// The impacts.
+const (
+	Errors     Impact = "errors"
+	Latency    Impact = "latency"
+	Outage     Impact = "outage"
+	Saturation Impact = "saturation"
+)
+
 // Outcome is how a step was judged, which decides what the earlier stages learn from it.
 type Outcome struct {
 	// Distance is that of this step alone, and Score is the confirmed one.
