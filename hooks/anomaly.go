@@ -3,12 +3,13 @@ package hooks
 import "github.com/microview-io/microview/internal/anomaly"
 
 // Anomaly is the agent's record of one anomaly: its ID, Start and End, its highest Score and
-// the Threshold that it passed, its Course, and the Evidence of its Onset and its Aftermath.
+// the Threshold that it passed, its Course, its Impact, whether it ended by being Adopted as the
+// new level, and the Evidence of its Onset and its Aftermath.
 // The onset's evidence is the anomaly's blame. A record's slices never change, so it may be kept.
 type Anomaly = anomaly.Record
 
 // Evidence is what stood out at one Time of an anomaly: the Top metrics, their Category, any
-// Findings, and whether it is a SecondFault.
+// Findings, whether it is a SecondFault, and the Impact if that was found then.
 type Evidence = anomaly.Evidence
 
 // BlamedMetric is one feature's Name and its Share of a score, with its Values.

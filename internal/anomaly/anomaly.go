@@ -14,6 +14,9 @@ import (
 // minShare keeps the noise at the end of a ranking out of what people read.
 const minShare = 0.05
 
+// AdoptedWords tell people how an adopted anomaly ended.
+const AdoptedWords = "did not recover: it became the new level"
+
 // Record is what is known of one anomaly of one service on one node. The zero Record stands
 // for none. Its slices are never changed in place, so a copy of it may be kept.
 type Record struct {
@@ -25,11 +28,15 @@ type Record struct {
 	// Score is the highest yet, and Threshold is what that score passed.
 	Score, Threshold float64
 	Course           lmap.Course
+	// Impact is the harm that was found last. It is empty while none has been.
+	Impact lmap.Impact
+	// Adopted is set if the anomaly did not recover, and ended because it became the new level.
+	Adopted bool
 	// Onset is what stood out when the alarm opened. It is the anomaly's blame, since what
 	// follows a fault often scores higher than the fault did.
 	Onset Evidence
-	// Aftermath is what stood out later, the oldest first: at each second fault, when another
-	// metric led the highest score, and when the anomaly became persistent. At most four are kept.
+	// Aftermath is what stood out later, the oldest first: at each new impact and each second fault,
+	// when another metric led the highest score, and when the anomaly became persistent. At most four are kept.
 	Aftermath []Evidence
 }
 
@@ -38,14 +45,16 @@ type Evidence struct {
 	Time time.Time
 	// SecondFault is set if metrics that had been calm passed the threshold by themselves.
 	SecondFault bool
-	Category    lmap.Category
+	// Impact is set if this is the moment at which that harm was found. Top then shows the harm.
+	Impact   lmap.Impact
+	Category lmap.Category
 	// Top ranks up to five metrics by their share of the score.
 	Top []Metric
 	// Findings are the flows that a network monitor named, the most unusual first.
 	Findings []Finding
 }
 
-// Metric is one blamed feature.
+// Metric is one blamed feature. For a source that has stalled or died it is up, which is no feature.
 type Metric struct {
 	Name string
 	// Share lies in (0, 1].
@@ -87,6 +96,16 @@ func (r Record) Latest() Evidence {
 func LatestFault(r *Record) Evidence {
 	for _, e := range slices.Backward(r.Aftermath) {
 		if e.SecondFault {
+			return e
+		}
+	}
+	return r.Onset
+}
+
+// Harm returns the evidence of the record's impact. For a record that has none, it returns that of the onset.
+func Harm(r *Record) Evidence {
+	for _, e := range slices.Backward(r.Aftermath) {
+		if e.Impact != "" {
 			return e
 		}
 	}

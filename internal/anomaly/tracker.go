@@ -1,6 +1,7 @@
 package anomaly
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -36,12 +37,13 @@ func (t *Tracker) Observe(now time.Time, v *lmap.Verdict, findings []Finding) Re
 		ended := *r
 		ended.End = now
 		ended.Course = v.Course
+		ended.Adopted = v.Adopted
 		*t = Tracker{}
 		return ended
 	case r.ID == "":
-		*r = Record{ID: fmt.Sprintf("%016x", rand.Uint64()), Start: now, Onset: evidenceOf(now, v, findings)}
-	case v.Transition == lmap.AnomalyChange || v.Transition == lmap.AnomalyPersists || r.peaksOnAnotherMetric(v):
-		r.addAftermath(evidenceOf(now, v, findings))
+		*r = Record{ID: fmt.Sprintf("%016x", rand.Uint64()), Start: now, Onset: t.evidenceOf(now, v, findings)}
+	case v.Transition == lmap.AnomalyChange || v.Transition == lmap.AnomalyPersists || t.showsNewHarm(v) || r.peaksOnAnotherMetric(v):
+		r.addAftermath(t.evidenceOf(now, v, findings))
 	}
 	t.ticks++
 	if t.belongToOnset(findings) {
@@ -52,21 +54,35 @@ func (t *Tracker) Observe(now time.Time, v *lmap.Verdict, findings []Finding) Re
 		r.Threshold = v.Threshold
 	}
 	r.Course = v.Course
+	r.Impact = cmp.Or(v.Impact, r.Impact)
 	return *r
 }
 
-// addAftermath makes room by dropping the oldest evidence, but never that of the latest second fault.
+func (t *Tracker) showsNewHarm(v *lmap.Verdict) bool {
+	return v.Impact != "" && v.Impact != t.open.Impact
+}
+
 func (r *Record) addAftermath(e Evidence) {
 	// Copies of the record still hold the old slice.
 	list := append(slices.Clone(r.Aftermath), e)
 	if len(list) > maxAftermath {
-		drop := 0
-		if list[0].SecondFault && !slices.ContainsFunc(list[1:], func(e Evidence) bool { return e.SecondFault }) {
-			drop = 1
-		}
+		drop := leastNeeded(list)
 		list = slices.Delete(list, drop, drop+1)
 	}
 	r.Aftermath = list
+}
+
+// leastNeeded returns the place of the evidence that makes room: the oldest that shows neither a harm nor the
+// latest second fault, or else that of the oldest harm. The newest always stays, because it is about to be reported.
+func leastNeeded(list []Evidence) int {
+	isSecondFault := func(e Evidence) bool { return e.SecondFault }
+	for i, e := range list[:len(list)-1] {
+		latestFault := e.SecondFault && !slices.ContainsFunc(list[i+1:], isSecondFault)
+		if e.Impact == "" && !latestFault {
+			return i
+		}
+	}
+	return slices.IndexFunc(list, func(e Evidence) bool { return e.Impact != "" })
 }
 
 // peaksOnAnotherMetric reports whether a verdict has the highest score yet, and is led by a metric that the
@@ -100,8 +116,14 @@ func keepFindings(findings []Finding) []Finding {
 	return slices.Clone(findings[:min(len(findings), maxFindings)])
 }
 
-func evidenceOf(now time.Time, v *lmap.Verdict, findings []Finding) Evidence {
-	e := Evidence{Time: now, SecondFault: v.Transition == lmap.AnomalyChange, Category: v.Category, Findings: keepFindings(findings)}
+func (t *Tracker) evidenceOf(now time.Time, v *lmap.Verdict, findings []Finding) Evidence {
+	e := Evidence{Time: now, Category: v.Category, Findings: keepFindings(findings)}
+	// A change that brings a new impact tells what the same fault has done, so it is no second fault.
+	if t.showsNewHarm(v) {
+		e.Impact = v.Impact
+	} else {
+		e.SecondFault = v.Transition == lmap.AnomalyChange
+	}
 	for i, blame := range v.Top {
 		m := Metric{Name: blame.Metric, Share: blame.Share}
 		// A verdict that a program has made by itself may have no measurements.

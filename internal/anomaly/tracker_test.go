@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -122,5 +123,61 @@ func TestATickWithNoNewEvidenceAllocatesNothing(t *testing.T) {
 		tracker.Observe(at(1), v, findings)
 	}); n > 0 {
 		t.Errorf("%v allocations", n)
+	}
+}
+
+func harming(transition lmap.Transition, metric string, impact lmap.Impact) *lmap.Verdict {
+	v := blaming(transition, metric, 20)
+	v.Impact = impact
+	return v
+}
+
+func TestALaterImpactIsNoSecondFault(t *testing.T) {
+	var tracker Tracker
+	first := tracker.Observe(at(0), harming(lmap.AnomalyStart, "heap", ""), nil)
+	slow := tracker.Observe(at(1), harming(lmap.AnomalyChange, "duration", lmap.ImpactLatency), nil)
+	if first.Impact != "" || slow.Impact != lmap.ImpactLatency || slow.Onset.Impact != "" || LatestFault(&slow).SecondFault {
+		t.Errorf("it began as %+v, and became %+v", first, slow)
+	}
+	joined := tracker.Observe(at(2), harming(lmap.AnomalyChange, "backlog", lmap.ImpactLatency), nil)
+	if e := joined.Latest(); !e.SecondFault || e.Impact != "" || Harm(&joined).Top[0].Name != "duration" {
+		t.Errorf("a second fault after the harm gave %+v", joined)
+	}
+	end := harming(lmap.AnomalyEnd, "duration", lmap.ImpactLatency)
+	end.Adopted = true
+	if r := tracker.Observe(at(3), end, nil); !r.Adopted || r.Impact != lmap.ImpactLatency {
+		t.Errorf("it ended as %+v", r)
+	}
+	if r := tracker.Observe(at(4), harming(lmap.AnomalyStart, "duration", lmap.ImpactLatency), nil); r.Adopted || r.Onset.Impact != lmap.ImpactLatency {
+		t.Errorf("the next is %+v", r)
+	}
+}
+
+func TestTheEvidenceOfTheImpactIsNeverDropped(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 200 {
+		var tracker Tracker
+		left := []lmap.Impact{lmap.ImpactErrors, lmap.ImpactLatency, lmap.ImpactOutage, lmap.ImpactSaturation}
+		var impact lmap.Impact
+		harm, fault := at(0), at(0)
+		tracker.Observe(at(0), blaming(lmap.AnomalyStart, "first", 20), nil)
+		for n := 1; n < 20; n++ {
+			v := blaming(lmap.AnomalyChange, fmt.Sprint("m", n), float64(20+n))
+			switch choice := random.IntN(3); {
+			case choice == 0 && len(left) > 0:
+				impact, left = left[0], left[1:]
+				harm = at(n)
+			case choice == 1:
+				fault = at(n)
+			default:
+				v.Transition = lmap.NoTransition
+			}
+			v.Impact = impact
+			r := tracker.Observe(at(n), v, nil)
+			kept := Harm(&r).Time.Equal(harm) && LatestFault(&r).Time.Equal(fault) && r.Latest().Time.Equal(at(n))
+			if !kept || Harm(&r).Impact != impact || len(r.Aftermath) > maxAftermath {
+				t.Fatalf("with the harm at %v and the fault at %v, the aftermath is %+v", harm, fault, r.Aftermath)
+			}
+		}
 	}
 }

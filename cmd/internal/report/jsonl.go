@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/internal/anomaly"
 	"github.com/microview-io/microview/lmap"
 )
 
@@ -36,7 +37,9 @@ type eventLine struct {
 	Threshold *float64        `json:"threshold,omitempty"`
 	Top       []blame         `json:"top,omitempty"`
 	Category  lmap.Category   `json:"category,omitempty"`
+	Impact    lmap.Impact     `json:"impact,omitempty"`
 	Course    lmap.Course     `json:"course,omitempty"`
+	Adopted   bool            `json:"adopted,omitempty"`
 	Findings  []hooks.Finding `json:"findings,omitempty"`
 	Fault     string          `json:"fault,omitempty"`
 	Source    string          `json:"source,omitempty"`
@@ -59,7 +62,9 @@ type rowLine struct {
 	Anomalous bool          `json:"anomalous"`
 	Top       []blame       `json:"top,omitempty"`
 	Category  lmap.Category `json:"category,omitempty"`
+	Impact    lmap.Impact   `json:"impact,omitempty"`
 	Course    lmap.Course   `json:"course,omitempty"`
+	Adopted   bool          `json:"adopted,omitempty"`
 }
 
 type blame struct {
@@ -86,7 +91,7 @@ func (*JSONL) Needs() hooks.Needs { return 0 }
 
 // Handle implements hooks.Hook.
 func (j *JSONL) Handle(_ context.Context, e *hooks.Event) error {
-	line := eventLine{Service: e.Service, ID: e.Anomaly.ID, Source: e.Source, Detail: e.Detail}
+	line := eventLine{Service: e.Service, ID: e.Anomaly.ID, Impact: e.Anomaly.Impact, Source: e.Source, Detail: e.Detail}
 	switch v := &e.Verdict; {
 	case e.Kind == hooks.SourceDown:
 		line.Event = "source_down"
@@ -98,6 +103,10 @@ func (j *JSONL) Handle(_ context.Context, e *hooks.Event) error {
 		line.Event = "anomaly_end"
 		line.Category = e.Anomaly.Onset.Category
 		line.Course = e.Anomaly.Course
+		line.Adopted = e.Anomaly.Adopted
+		if line.Adopted {
+			line.Detail = anomaly.AdoptedWords
+		}
 	case evidenceEvents[v.Transition] != "":
 		line.Event = evidenceEvents[v.Transition]
 		line.Score = &v.Score
@@ -130,7 +139,9 @@ func (j *JSONL) print(at time.Time, line eventLine) error {
 func (j *JSONL) Row(row int, v *lmap.Verdict) error {
 	line := rowLine{Row: row, Time: v.Time.UTC().Format(TimeLayout), Score: v.Score, Threshold: v.Threshold, Anomalous: v.Anomalous}
 	line.Category = v.Category
+	line.Impact = v.Impact
 	line.Course = v.Course
+	line.Adopted = v.Adopted
 	if v.Anomalous {
 		for _, b := range v.Top {
 			line.Top = append(line.Top, blame{Metric: b.Metric, Share: b.Share})

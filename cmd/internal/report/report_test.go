@@ -51,18 +51,49 @@ func TestAReplayBlamesTheOnset(t *testing.T) {
 
 func TestTheLinesOfOneAnomalyShareItsID(t *testing.T) {
 	var out strings.Builder
-	var tracker anomaly.Tracker
-	var id string
-	printer := NewJSONL(&out)
-	for _, v := range secondFault {
-		e := &hooks.Event{Time: v.Time, Service: "pg", Verdict: v, Anomaly: tracker.Observe(v.Time, &v, nil)}
-		_ = printer.Handle(t.Context(), e)
-		id = e.Anomaly.ID
-	}
+	id := handleAll(t, NewJSONL(&out), secondFault)
 	const want = `{"event":"anomaly_start","time":"1970-01-01T00:00:00.000000Z","service":"pg","id":"ID","score":20,"threshold":10,` +
 		`"top":[{"metric":"lock_wait","share":1,"observed":1,"expected":0.002,"unit":"s"}],"category":"latency"}
 {"event":"anomaly_change","time":"1970-01-01T00:00:01.000000Z","service":"pg","id":"ID","score":90,"threshold":10,"top":[{"metric":"backlog","share":1}],"category":"load"}
 {"event":"anomaly_end","time":"1970-01-01T00:00:02.000000Z","service":"pg","id":"ID","category":"latency","course":"transient"}
+`
+	if strings.ReplaceAll(out.String(), id, "ID") != want {
+		t.Errorf("printed\n%s", out.String())
+	}
+}
+
+// adoptedSlowdown has an anomaly that is later found to slow requests, and that never recovers.
+var adoptedSlowdown = []lmap.Verdict{
+	{Time: time.Unix(0, 0).UTC(), Anomalous: true, Transition: lmap.AnomalyStart, Score: 20, Threshold: 10, Top: []lmap.Blame{{Metric: "heap", Share: 1}}},
+	{
+		Time: time.Unix(1, 0).UTC(), Anomalous: true, Transition: lmap.AnomalyChange, Score: 15, Threshold: 10, Impact: lmap.ImpactLatency,
+		Top: []lmap.Blame{{Metric: "duration", Share: 1}}, Measurements: []lmap.Measurement{{Observed: 0.4, Expected: 0.02, Unit: "s"}},
+	},
+	{Time: time.Unix(90, 0).UTC(), Transition: lmap.AnomalyEnd, Impact: lmap.ImpactLatency, Course: lmap.Persistent, Adopted: true},
+}
+
+// handleAll gives a printer the verdicts of one anomaly, and returns its ID.
+func handleAll(t *testing.T, printer Printer, verdicts []lmap.Verdict) (id string) {
+	t.Helper()
+	var tracker anomaly.Tracker
+	for _, v := range verdicts {
+		e := &hooks.Event{Time: v.Time, Service: "pg", Verdict: v, Anomaly: tracker.Observe(v.Time, &v, nil)}
+		if err := printer.Handle(t.Context(), e); err != nil {
+			t.Fatal(err)
+		}
+		id = e.Anomaly.ID
+	}
+	return id
+}
+
+func TestJSONLinesCarryTheImpact(t *testing.T) {
+	var out strings.Builder
+	id := handleAll(t, NewJSONL(&out), adoptedSlowdown)
+	const want = `{"event":"anomaly_start","time":"1970-01-01T00:00:00.000000Z","service":"pg","id":"ID","score":20,"threshold":10,"top":[{"metric":"heap","share":1}]}
+{"event":"anomaly_change","time":"1970-01-01T00:00:01.000000Z","service":"pg","id":"ID","score":15,"threshold":10,` +
+		`"top":[{"metric":"duration","share":1,"observed":0.4,"expected":0.02,"unit":"s"}],"impact":"latency"}
+{"event":"anomaly_end","time":"1970-01-01T00:01:30.000000Z","service":"pg","id":"ID","impact":"latency","course":"persistent",` +
+		`"adopted":true,"detail":"did not recover: it became the new level"}
 `
 	if strings.ReplaceAll(out.String(), id, "ID") != want {
 		t.Errorf("printed\n%s", out.String())

@@ -137,7 +137,8 @@ func (p *Process) Stop() {
 
 // Event is a line of --output jsonl.
 type Event struct {
-	Event, Service, ID, Fault, Source, Detail, Category, Course string
+	Event, Service, ID, Fault, Source, Detail, Category, Impact, Course string
+	Adopted                                                             bool
 
 	Time      time.Time
 	Row       int
