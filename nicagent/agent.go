@@ -65,6 +65,7 @@ type agent struct {
 	router   *router
 	uplink   uplink
 	statuses *statusTable
+	recorder recorder // nil without a raw recording
 
 	// placements says which worker has each service. Only the control loop uses it.
 	placements map[string]*placement

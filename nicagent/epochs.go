@@ -117,7 +117,7 @@ func (p *pipeline) judgeEpoch(f *feed, now time.Time, frame region.Frame) error 
 		findings = append(victims, findings...)
 	}
 
-	p.lmap.Observe(f.id, frame.Stamp(), f.values)
+	p.lmap.Observe(f, frame.Stamp())
 	f.clock.observe(now, frame.Stamp())
 	var unplaced []netip.Addr
 	v := p.lmap.Step(now)

@@ -63,7 +63,7 @@ func (f *feed) follow(plan sourcePlan) {
 	slots := plan.ref.Slots
 	if plan.live || plan.capture != nil {
 		slots = 0
-		for _, s := range plan.slots {
+		for _, s := range slices.Concat(plan.slots, plan.offeredSlots) {
 			slots = max(slots, int(s.index)+1)
 		}
 	}

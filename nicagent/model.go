@@ -82,13 +82,7 @@ func (a *agent) chooseModel(s *startingModel, p *plan, file []byte) {
 
 // configure follows a plan's settings, keeping what was learned unless they forbid it.
 func (p *pipeline) configure(plan *plan, now time.Time) {
-	kept := false
-	if p.lmap == nil {
-		// New and Reconfigure cannot fail, because a plan holds only settings that were validated.
-		p.lmap, _ = lmap.New(plan.config)
-	} else {
-		kept, _ = p.lmap.Reconfigure(plan.config)
-	}
+	kept := p.lmap.Configure(plan, now)
 	p.config = plan.config
 	if !kept {
 		p.endAnomaly(now)

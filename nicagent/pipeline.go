@@ -28,7 +28,7 @@ type pipeline struct {
 	hooked       bool
 	settings     string
 	config       lmap.Config
-	lmap         *lmap.LMAP
+	lmap         tappedLMAP
 	schedule     cadence.Schedule
 	feeds        []*feed
 	saveSchedule saveSchedule
@@ -72,7 +72,7 @@ func (p *pipeline) apply(plan *plan, reader transport.Reader) {
 		}
 		f.follow(source)
 		if source.ref != (transport.Ref{}) {
-			p.lmap.SetSeries(source.id, source.series)
+			p.lmap.SetSeries(&source)
 		}
 		p.feeds = append(p.feeds, f)
 	}
@@ -125,7 +125,7 @@ func (p *pipeline) step(now time.Time, reads []transport.Read, detached bool) (r
 		} else if f.readable() {
 			stamp, observed := f.take(now, reads[0].Err, detached)
 			if observed {
-				p.lmap.Observe(f.id, stamp, f.values)
+				p.lmap.Observe(f, stamp)
 				f.clock.observe(now, stamp)
 				series += len(f.values)
 				read = true
@@ -221,5 +221,6 @@ func (p *pipeline) report(kind hooks.Kind, now time.Time, source, detail string)
 		p.emit(e, p.hooked)
 		return
 	}
+	p.lmap.recordNotice(kind, now, source, detail)
 	p.emit(&hooks.Event{Kind: kind, Time: now, Service: p.event.Service, Source: source, Detail: detail}, p.hooked)
 }

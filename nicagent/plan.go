@@ -23,7 +23,11 @@ type plan struct {
 	service string
 	// settings is the monitor's analysis as JSON. It is compared to see whether that has changed.
 	settings string
+	// analysis is the same, unless that could not be used and the defaults stand in.
+	analysis string
 	config   lmap.Config
+	// recorder is nil unless the agent makes a raw recording.
+	recorder recorder
 	// hooked is set if one of the service's applications has asked for verdicts.
 	hooked  bool
 	sources []sourcePlan
@@ -43,6 +47,9 @@ type sourcePlan struct {
 	restless bool
 	series   []lmap.Series
 	slots    []slot // parallel to series
+	// offered has every series, judged or not, and offeredSlots is parallel to them. Only a recording keeps them.
+	offered      *declare.Source
+	offeredSlots []slot
 	// described has the descriptors of those series. It is nil unless a hook needs readings.
 	described *hooks.Source
 	// capture is nil unless it is a source of packets.
@@ -56,6 +63,7 @@ type slot struct {
 
 func newPlan(service *controlpb.Service, link *fabricLink) *plan {
 	p := &plan{service: service.GetName(), settings: string(service.GetAnalysis()), hooked: service.GetHooked()}
+	p.analysis = p.settings
 	var analysis v1alpha1.Analysis
 	err := json.Unmarshal(service.GetAnalysis(), &analysis)
 	if err == nil {
@@ -63,6 +71,7 @@ func newPlan(service *controlpb.Service, link *fabricLink) *plan {
 	}
 	if err != nil {
 		analysis = v1alpha1.Analysis{}
+		p.analysis = "{}"
 		p.problem = fmt.Sprintf("using default settings, because this agent cannot use the shim's: %v", err)
 	}
 	analysis.Default()
@@ -100,6 +109,8 @@ func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis,
 			slots = append(slots, slot{int32(wire.GetSlot()), wire.GetInteger()})
 		}
 	}
+	out.offered = &offered
+	out.offeredSlots = slots
 	chosen := declare.Choose(analysis, offered)
 	p.problem = cmp.Or(chosen.Problem, p.problem)
 	out.series = chosen.Series

@@ -188,6 +188,7 @@ func (a *agent) place(service *controlpb.Service) {
 	if needs&hooks.Readings == 0 {
 		p.dropDescriptors()
 	}
+	p.recordTo(a.recorder)
 	placed := a.placements[p.service]
 	if placed == nil {
 		loads := make([]float64, len(a.workers))
