@@ -1,0 +1,100 @@
+package guess
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/microview-io/microview/lmap/metric"
+)
+
+// parseLabels reads text like {code="500",method="GET"}, up to the first label that is malformed.
+func parseLabels(text string) []metric.Label {
+	var labels []metric.Label
+	for len(text) > 1 {
+		// Each label follows a brace or a comma.
+		name, rest, _ := strings.Cut(text[1:], "=")
+		quoted, err := strconv.QuotedPrefix(rest)
+		if err != nil {
+			break
+		}
+		value, _ := strconv.Unquote(quoted) // QuotedPrefix has checked it.
+		labels = append(labels, metric.Label{Name: strings.TrimSpace(name), Value: value})
+		text = rest[len(quoted):]
+	}
+	return labels
+}
+
+// labelHints is what one label, or all those of a series, add to its name.
+type labelHints struct {
+	outcome outcome
+	// hasCode is set if the outcome is a status of HTTP or gRPC.
+	hasCode bool
+	// isProbe is set for the requests of a scrape or a health check.
+	isProbe bool
+	// isLasting is set for calls that are meant to stay open.
+	isLasting  bool
+	isQuantile bool
+	isIOWait   bool
+}
+
+var (
+	routeLabels = setOf("handler path route uri url endpoint target view controller service method operation")
+	probeValues = setOf("/metrics /prometheus /health /healthz /healthcheck /health-check /_health /livez /live /liveness " +
+		"/readyz /ready /readiness /ping /-/healthy /-/ready /health/live /health/ready /actuator/prometheus " +
+		"/actuator/health /actuator/health/** /actuator/health/liveness /actuator/health/readiness " +
+		"/q/metrics /q/health /q/health/live /q/health/ready grpc.health.v1.health")
+	callLabels    = setOf("verb method type")
+	lastingValues = setOf("watch watchlist connect server_stream client_stream bidi_stream")
+)
+
+func readLabel(label metric.Label) labelHints {
+	name := splitWords(label.Name)
+	value := strings.ToLower(label.Value)
+	hints := labelHints{
+		isProbe:    routeLabels[name.last()] && probeValues[strings.TrimSuffix(value, "/")] || label.Name == "handler" && probeValues["/"+value],
+		isLasting:  callLabels[name.last()] && lastingValues[value],
+		isQuantile: label.Name == "quantile",
+		isIOWait:   value == "iowait",
+	}
+	hints.outcome, hints.hasCode = readStatus(name, value)
+	// This status turns the connection into a WebSocket, which some servers time until it closes.
+	if hints.hasCode && value == "101" {
+		hints.isLasting = true
+	}
+	return hints
+}
+
+// add takes in another label of the same series. A code overrules a word, because a server that
+// answers 400 may also name the exception that it caught.
+func (h *labelHints) add(label labelHints) {
+	if label.hasCode == h.hasCode {
+		h.outcome = max(h.outcome, label.outcome)
+	} else if label.hasCode {
+		h.outcome = label.outcome
+	}
+	h.hasCode = h.hasCode || label.hasCode
+	h.isProbe = h.isProbe || label.isProbe
+	h.isLasting = h.isLasting || label.isLasting
+	h.isQuantile = h.isQuantile || label.isQuantile
+	h.isIOWait = h.isIOWait || label.isIOWait
+}
+
+// refine turns the meaning of a metric into that of its series with these labels.
+func (h labelHints) refine(m metric.Meaning, kind metric.Kind) metric.Meaning {
+	switch {
+	case h.isProbe:
+		m.Signal = metric.Exporter
+	case m.Signal == metric.Latency && (h.isLasting || h.isQuantile && kind == metric.Gauge),
+		m.Signal == metric.Waiting && h.isLasting,
+		m.Signal == metric.Failures && h.hasCode && h.outcome != failed:
+		m.Signal = metric.Other
+	}
+	switch {
+	case h.outcome >= clientMistake:
+		m.Category = Errors
+	case h.isIOWait:
+		m.Category = IO
+	}
+	m.Failed = h.outcome == failed && (m.Signal == metric.Requests || m.Signal == metric.Latency)
+	return m
+}
