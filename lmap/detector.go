@@ -2,11 +2,13 @@ package lmap
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/microview-io/microview/lmap/internal/alarm"
 	"github.com/microview-io/microview/lmap/internal/features"
+	"github.com/microview-io/microview/lmap/internal/guess"
 	"github.com/microview-io/microview/lmap/internal/perfeature"
 	"github.com/microview-io/microview/lmap/internal/score"
 	"github.com/microview-io/microview/lmap/internal/simd"
@@ -19,6 +21,8 @@ type Detector struct {
 	cfg    Config
 	rules  []traits.Rule
 	traits []traits.Traits
+	// unjudged lists the features whose names say that they are clocks, limits and the like.
+	unjudged []int
 
 	scorer    scorer
 	confirmer score.Confirmer
@@ -32,7 +36,8 @@ type Detector struct {
 	outcome alarm.Outcome
 }
 
-// NewDetector returns a detector for vectors of the named features.
+// NewDetector returns a detector for vectors of the named features. What each one measures is
+// guessed from its name. One that seems to be a clock, a limit or a high-water mark counts as not observed.
 func NewDetector(cfg Config, names []string) (*Detector, error) {
 	cfg, err := cfg.withDefaults()
 	if err != nil {
@@ -52,6 +57,11 @@ func NewDetector(cfg Config, names []string) (*Detector, error) {
 	}
 	for i, name := range names {
 		d.start(i, name, false)
+		meaning, kind := guess.OfFeature(name)
+		d.traits[i] = traits.Of(meaning, traits.PartOf(kind)).With(d.rules, name)
+		if !traits.Judged(meaning.Signal) {
+			d.unjudged = append(d.unjudged, i)
+		}
 	}
 	d.setNames(slices.Clone(names))
 	return d, nil
@@ -65,6 +75,9 @@ func (d *Detector) Step(t time.Time, features []float64) *Verdict {
 		panic(fmt.Sprintf("lmap: %d values for %d features", len(features), len(v.Features)))
 	}
 	simd.Screen(features, v.Features, tuning.MaxMagnitude)
+	for _, i := range d.unjudged {
+		v.Features[i] = math.NaN()
+	}
 	v.Time = t
 
 	step := alarm.Step{Time: t, Values: v.Features}
@@ -124,8 +137,9 @@ func (d *Detector) judge(step *alarm.Step) {
 	v.Measurements = v.Measurements[:0]
 	for _, blame := range a.Top {
 		i := blame.Feature
+		scale := d.traits[i].Scale()
 		v.Top = append(v.Top, Blame{Metric: v.Names[i], Share: blame.Share})
-		v.Measurements = append(v.Measurements, Measurement{Observed: a.Observed(i), Expected: d.scorer.Expected(i), Unit: d.traits[i].Unit()})
+		v.Measurements = append(v.Measurements, Measurement{Observed: a.Observed(i) * scale, Expected: d.scorer.Expected(i) * scale, Unit: d.traits[i].Unit()})
 	}
 }
 
@@ -133,13 +147,13 @@ func (d *Detector) vectors() perfeature.Vectors {
 	return perfeature.Vectors{perfeature.Unsaved(&d.verdict.Features), perfeature.Unsaved(&d.verdict.Residuals)}
 }
 
-// start gives index i, which may be one past the last, to a feature. setNames must follow before the next step.
+// start gives index i, which may be one past the last, to a feature. Its traits and setNames
+// must follow before the next step.
 func (d *Detector) start(i int, name string, fromZero bool) {
 	d.vectors().Reset(i)
 	if i == len(d.traits) {
 		d.traits = append(d.traits, traits.Traits{})
 	}
-	d.traits[i] = traits.Guess(name, d.rules)
 	d.alarm.Start(i)
 	d.scorer.Start(i, fromZero)
 	if from, known := d.cfg.Model.find(name); known {
@@ -162,10 +176,6 @@ func (d *Detector) configure(cfg Config, width int) {
 	d.cfg = cfg
 	d.rules = cfg.rules()
 	d.traits = d.traits[:width]
-	for i, old := range d.traits {
-		d.traits[i] = traits.Guess(d.verdict.Names[i], d.rules)
-		d.traits[i].Rate = old.Rate
-	}
 	d.vectors().Truncate(width)
 	d.alarm.Configure(cfg.settings(), width)
 	d.scorer.Configure(cfg.settings(), width)
@@ -178,8 +188,10 @@ type featureConsumer struct{ *Detector }
 
 func (c featureConsumer) StartFeature(i int, feature features.Feature) {
 	c.start(i, feature.Name, feature.FromZero)
-	// The kind of its series is known, which is better than a guess.
-	c.traits[i].Rate = feature.Rate
+}
+
+func (c featureConsumer) DescribeFeature(i int, name string, t traits.Traits) {
+	c.traits[i] = t.With(c.rules, name)
 }
 
 func (c featureConsumer) SetNames(names []string, fromZero []bool) {

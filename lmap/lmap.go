@@ -36,11 +36,8 @@ func New(cfg Config) (*LMAP, error) {
 // SetSeries adds a source or replaces its series. What was learned is kept. A
 // counter that is new to a source already observed is taken to rise from zero.
 func (l *LMAP) SetSeries(sourceID string, series []Series) {
-	inputs := make([]features.Input, len(series))
-	for i, s := range series {
-		inputs[i] = features.NewInput(s.Key, s.Name, s.Labels, s.Kind, s.Bound, s.Aggregate)
-	}
-	l.features.SetSeries(sourceID, inputs)
+	series = withMeanings(series)
+	l.features.SetSeries(sourceID, inputsOf(series))
 }
 
 // RemoveSource forgets a source. Features that it alone had become unobserved.

@@ -1,13 +1,16 @@
 package lmap
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/microview-io/microview/lmap/internal/features"
+	"github.com/microview-io/microview/lmap/internal/guess"
 	"github.com/microview-io/microview/lmap/metric"
 )
 
@@ -50,6 +53,37 @@ type Series struct {
 	// TimedBy is the Key of the source's [metric.Timestamp] that says when this series was
 	// collected. It is empty if the source's own stamp says so.
 	TimedBy string
+}
+
+// withMeanings returns a copy of the series, with a guess for each whose Meaning has no Signal.
+func withMeanings(series []Series) []Series {
+	series = slices.Clone(series)
+	for i := range series {
+		s := &series[i]
+		if s.Meaning.Signal != "" {
+			continue
+		}
+		// A caller may have written the labels in Name.
+		name, _, _ := strings.Cut(s.Name, "{")
+		guessed := guess.Meaning(name, s.Name[len(name):]+s.Labels, s.Kind)
+		// What was declared of the rest still holds.
+		s.Meaning.Signal = guessed.Signal
+		s.Meaning.Unit = cmp.Or(s.Meaning.Unit, guessed.Unit)
+		s.Meaning.Category = cmp.Or(s.Meaning.Category, guessed.Category)
+		s.Meaning.Failed = s.Meaning.Failed || guessed.Failed
+	}
+	return series
+}
+
+func inputsOf(series []Series) []features.Input {
+	inputs := make([]features.Input, len(series))
+	for i, s := range series {
+		inputs[i] = features.NewInput(features.Series{
+			Key: s.Key, Name: s.Name, Labels: s.Labels, Kind: s.Kind, Bound: s.Bound,
+			Aggregate: s.Aggregate, Meaning: s.Meaning, TimedBy: s.TimedBy,
+		})
+	}
+	return inputs
 }
 
 // Aggregator combines one feature's values, one a replica and at least one.

@@ -101,6 +101,7 @@ type Measurement struct {
 	// Expected is the value that had been learned as normal.
 	Expected float64
 	// Unit is s, B, cores, 1/s, s/s or B/s. It is empty for a plain number, or if it is not known.
+	// The two values are in this unit, even if the series counts milliseconds.
 	Unit string
 }
 

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/microview-io/microview/lmap/internal/guess"
 	"github.com/microview-io/microview/lmap/internal/score"
 	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/internal/tuning"
@@ -31,7 +32,8 @@ func play(steps int, at func(step int, a *Alarm) vector) (transitions []string) 
 	var list []traits.Traits
 	for i, name := range names {
 		a.Start(i)
-		list = append(list, traits.Guess(name, nil))
+		meaning, kind := guess.OfFeature(name)
+		list = append(list, traits.Of(meaning, traits.PartOf(kind)))
 	}
 	a.Describe(names, list)
 	for n := range steps {

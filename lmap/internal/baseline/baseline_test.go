@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/microview-io/microview/lmap/internal/guess"
 	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
@@ -20,9 +21,14 @@ type subject struct {
 func newSubject(name string, interval time.Duration, extension Extension) *subject {
 	s := &subject{Baseline: New(interval, extension), random: rand.New(rand.NewPCG(1, 1))}
 	s.Start(0, false)
-	s.Describe([]traits.Traits{traits.Guess(name, nil)})
+	s.Describe([]traits.Traits{traitsOf(name)})
 	s.Refresh(true)
 	return s
+}
+
+func traitsOf(feature string) traits.Traits {
+	meaning, kind := guess.OfFeature(feature)
+	return traits.Of(meaning, traits.PartOf(kind))
 }
 
 // z returns the level's z-score of a value, and does not learn it.

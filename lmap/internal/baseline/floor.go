@@ -3,6 +3,7 @@ package baseline
 import (
 	"math"
 
+	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
 
@@ -73,7 +74,7 @@ func (b *Baseline) floor(i int) float64 {
 
 	// stepping is 1 for a feature that only drifts or steps, and 0 for one that jitters.
 	stepping := 1.0
-	if variance := b.Level.variance[i]; variance > 0 && !t.Quantile {
+	if variance := b.Level.variance[i]; variance > 0 && t.Part != traits.Quantile {
 		jitter := min(1, b.Change.variance[i]/variance)
 		still := b.stillness[i] * b.stillness[i]
 		stepping = max(1-jitter*jitter, still*still)
@@ -84,7 +85,7 @@ func (b *Baseline) floor(i int) float64 {
 		return floor
 	case t.Flag && size <= 1:
 		return flagFloor
-	case t.Bytes:
+	case t.Bytes():
 		return max(floor, countFloor, bytesFloor*stepping)
 	default:
 		return max(floor, countFloor)

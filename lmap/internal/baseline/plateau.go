@@ -46,7 +46,7 @@ func (p *Plateaus) start(i int) {
 func (p *Plateaus) describe(list []traits.Traits) {
 	var spiky []plateau
 	for i, t := range list {
-		spikes := t.Latency() || t.Cores || t.PageFaults
+		spikes := t.Latency() || t.Cores() || t.PageFaults()
 		if !spikes || t.Failure {
 			continue
 		}
@@ -88,9 +88,9 @@ func (p *Plateaus) standardise(b *Baseline, _ time.Time, x []float64) {
 
 func (p *Plateaus) deviation(i int, mean float64, t traits.Traits) float64 {
 	floor := 1 / tuning.MaxMagnitude
-	if t.Cores {
+	if t.Cores() {
 		floor = p.constants.PlateauCores
-	} else if t.PageFaults {
+	} else if t.PageFaults() {
 		floor = p.constants.PlateauPageFaults
 	}
 	return max(p.constants.PlateauFloor*mean, envelopeShare*p.highest[i], floor)

@@ -7,12 +7,16 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/microview-io/microview/lmap/internal/traits"
 )
 
 // Consumer is the stage that takes the vectors. It learns here of changes to what they hold.
 type Consumer interface {
 	// StartFeature gives index i, which may be one past the last, to a new feature.
 	StartFeature(i int, feature Feature)
+	// DescribeFeature gives the traits of feature i. Each layout does so for every feature that it uses.
+	DescribeFeature(i int, name string, t traits.Traits)
 	// SetNames follows each new layout, before the next vector. Neither slice is ever changed.
 	SetNames(names []string, fromZero []bool)
 	// IsSymptom reports whether feature i must be judged even while replicas come and go.
@@ -69,9 +73,10 @@ func (e *Extractor) TakeSources(from *Extractor) {
 	}
 }
 
-// SetMaxFeatures drops the features past a new limit, and returns how many are left.
+// SetMaxFeatures drops the features past a new limit, and returns how many are left. The next
+// layout describes those to the consumer again.
 func (e *Extractor) SetMaxFeatures(limit int) (width int) {
-	e.stale = e.stale || limit != e.maxFeatures
+	e.stale = true
 	e.maxFeatures = limit
 	width = min(len(e.columns), limit)
 	e.columns = e.columns[:width]

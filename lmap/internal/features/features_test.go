@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/metric"
 )
 
@@ -20,8 +21,9 @@ type recorder struct {
 func (r *recorder) StartFeature(i int, feature Feature) {
 	r.calls = append(r.calls, fmt.Sprintf("start %d %+v", i, feature))
 }
-func (r *recorder) SetNames(names []string, _ []bool) { r.names = names }
-func (r *recorder) IsSymptom(i int) bool              { return strings.HasSuffix(r.names[i], "errors") }
+func (r *recorder) DescribeFeature(int, string, traits.Traits) {}
+func (r *recorder) SetNames(names []string, _ []bool)          { r.names = names }
+func (r *recorder) IsSymptom(i int) bool                       { return strings.HasSuffix(r.names[i], "errors") }
 func (r *recorder) ReplicasChanged(i int, ratio float64) {
 	r.calls = append(r.calls, fmt.Sprint("replicas of ", r.names[i], " by ", ratio))
 }
@@ -34,7 +36,9 @@ func (r *recorder) want(t *testing.T, calls ...string) {
 	r.calls = nil
 }
 
-func input(name string, kind metric.Kind) Input { return NewInput(name, name, "", kind, 0, nil) }
+func input(name string, kind metric.Kind) Input {
+	return NewInput(Series{Key: name, Name: name, Kind: kind})
+}
 
 func wantVector(t *testing.T, e *Extractor, want ...float64) {
 	t.Helper()

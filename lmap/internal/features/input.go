@@ -1,6 +1,21 @@
 package features
 
-import "github.com/microview-io/microview/lmap/metric"
+import (
+	"unique"
+
+	"github.com/microview-io/microview/lmap/internal/traits"
+	"github.com/microview-io/microview/lmap/metric"
+)
+
+// Series has the fields that lmap.Series documents. Its Meaning has been guessed, if it had to be.
+type Series struct {
+	Key, Name, Labels string
+	Kind              metric.Kind
+	Bound             float64
+	Aggregate         func([]float64) float64
+	Meaning           metric.Meaning
+	TimedBy           string
+}
 
 // Input says which feature one series feeds. A node may have 100,000 of them, so it holds
 // the feature's whole name once, and that text is shared with the vector's names.
@@ -8,17 +23,31 @@ type Input struct {
 	key, feature string
 	bound        float64
 	aggregate    func([]float64) float64
+	meaning      unique.Handle[metric.Meaning]
 	// labelsAt is where the labels begin in feature.
 	labelsAt int32
 	kind     metric.Kind
+	// judged is set if the series feeds a feature at all.
+	judged bool
 }
 
-// NewInput takes the fields that lmap.Series documents.
-func NewInput(key, name, labels string, kind metric.Kind, bound float64, aggregate func([]float64) float64) Input {
-	return Input{key: key, feature: name + labels, labelsAt: int32(len(name)), kind: kind, bound: bound, aggregate: aggregate}
+// NewInput returns the compact form of a series.
+func NewInput(s Series) Input {
+	return Input{
+		key: s.Key, feature: s.Name + s.Labels, labelsAt: int32(len(s.Name)), kind: s.Kind, bound: s.Bound, aggregate: s.Aggregate,
+		meaning: unique.Make(s.Meaning),
+		judged:  s.Kind != metric.Timestamp && traits.Judged(s.Meaning.Signal),
+	}
 }
 
-// histogramFeature names one of a histogram's features, such as NAME:rate{code="200"}.
-func (in *Input) histogramFeature(suffix string) string {
-	return in.feature[:in.labelsAt] + suffix + in.feature[in.labelsAt:]
+func (in *Input) isTotal() bool { return in.kind != metric.Gauge && in.kind != metric.Timestamp }
+
+var suffixes = [...]string{traits.CountRate: ":rate", traits.Mean: ":mean", traits.Quantile: ":p99"}
+
+// featureName names one part of the series, such as NAME:rate{code="200"}.
+func (in *Input) featureName(part traits.Part) string {
+	if suffixes[part] == "" {
+		return in.feature
+	}
+	return in.feature[:in.labelsAt] + suffixes[part] + in.feature[in.labelsAt:]
 }

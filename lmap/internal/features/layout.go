@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/microview-io/microview/lmap/internal/perfeature"
+	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/metric"
 )
 
@@ -15,12 +16,14 @@ const none = -1
 type column struct {
 	// aggregate combines the replicas' values. Nil means their mean.
 	aggregate func([]float64) float64
-	inUse     bool
-	// pooled is set for a histogram's mean or quantile, which is taken over all replicas at once.
-	pooled bool
 	// replicas is how many last reported it.
 	replicas int32
+	part     traits.Part
+	inUse    bool
 }
+
+// pooled reports whether the column is a histogram's mean or quantile, which is taken over all replicas at once.
+func (c *column) pooled() bool { return c.part == traits.Mean || c.part == traits.Quantile }
 
 // layout maps every source's series to features again. A feature keeps its
 // index, and so what was learned of it, for as long as there is room.
@@ -40,11 +43,16 @@ func (e *Extractor) layout() {
 	// Cloning gives back the spare capacity that growing left over.
 	e.names = slices.Clone(e.names)
 	e.columns = slices.Clone(e.columns)
+	for i, c := range e.columns {
+		if c.inUse {
+			e.consumer.DescribeFeature(i, e.names[i], traits.Of(p.meanings[i], c.part))
+		}
+	}
 	e.consumer.SetNames(e.names, e.fromZero)
 
 	e.combined = make([]int32, 0, len(e.columns))
 	for i, c := range e.columns {
-		if !c.pooled || !c.inUse {
+		if !c.pooled() || !c.inUse {
 			e.combined = append(e.combined, int32(i))
 		}
 	}
@@ -63,13 +71,15 @@ type planner struct {
 	featureByName   map[string]int
 	histogramByName map[string]*histogram
 	isLeftOut       map[string]bool
+	// meanings has that of each column that is in use.
+	meanings map[int]metric.Meaning
 	// nextIdle is where the search for an idle column goes on.
 	nextIdle int
 }
 
 // newPlanner begins with every column idle.
 func newPlanner(e *Extractor) *planner {
-	p := &planner{Extractor: e, featureByName: make(map[string]int, len(e.columns)), isLeftOut: map[string]bool{}}
+	p := &planner{Extractor: e, featureByName: make(map[string]int, len(e.columns)), isLeftOut: map[string]bool{}, meanings: map[int]metric.Meaning{}}
 	for i, name := range e.names {
 		e.columns[i].inUse = false
 		p.featureByName[name] = i
@@ -97,10 +107,15 @@ func (p *planner) planSource(src *source) {
 	fed := map[int]bool{}
 	for i, total := range src.eachInput {
 		in := &src.inputs[i]
+		if total != nil {
+			total.histogram = nil
+		}
+		if !in.judged {
+			continue
+		}
 		fromZero := total != nil && total.state == appeared
 		if in.kind == metric.Gauge || in.kind == metric.Counter {
-			feature := p.claim(Feature{Name: in.feature, Rate: in.kind == metric.Counter, FromZero: fromZero}, in.aggregate)
-			src.route(i, feature, fed)
+			src.route(i, p.claim(in, traits.PartOf(in.kind), fromZero), fed)
 			continue
 		}
 
@@ -110,13 +125,13 @@ func (p *planner) planSource(src *source) {
 		case metric.Sum:
 			if !h.hasSum {
 				h.hasSum = true
-				h.mean = p.claimPooled(in.histogramFeature(":mean"))
+				h.mean = p.claim(in, traits.Mean, false)
 			}
 		case metric.Count:
 			src.route(i, h.rate, fed)
 		default:
 			if len(h.bounds) == 0 {
-				h.tail = p.claimPooled(in.histogramFeature(":p99"))
+				h.tail = p.claim(in, traits.Quantile, false)
 			}
 			h.addBound(in.bound)
 			addsToCount := in.kind == metric.Bucket || math.IsInf(in.bound, 1)
@@ -130,32 +145,39 @@ func (p *planner) planSource(src *source) {
 func (p *planner) histogramOf(in *Input, fromZero bool) *histogram {
 	h := p.histogramByName[in.feature]
 	if h == nil {
-		rate := p.claim(Feature{Name: in.histogramFeature(":rate"), Rate: true, FromZero: fromZero}, in.aggregate)
-		h = newHistogram(rate)
+		h = newHistogram(p.claim(in, traits.CountRate, fromZero))
 		p.histogramByName[in.feature] = h
 		p.histograms = append(p.histograms, h)
+	} else if h.rate != none {
+		p.addMeaning(h.rate, in)
 	}
 	return h
 }
 
-func (p *planner) claimPooled(name string) int {
-	i := p.claim(Feature{Name: name}, nil)
-	if i != none {
-		p.columns[i].pooled = true
+// claim marks the feature for one part of an input as in use, and returns its index or none.
+func (p *planner) claim(in *Input, part traits.Part, fromZero bool) int {
+	name := in.featureName(part)
+	i, known := p.featureByName[name]
+	if !known {
+		i = p.add(Feature{Name: name, Rate: part.IsRate(), FromZero: fromZero})
 	}
+	if i == none {
+		return none
+	}
+	p.addMeaning(i, in)
+	c := &p.columns[i]
+	c.inUse = true
+	c.part = part
+	c.aggregate = in.aggregate
 	return i
 }
 
-// claim marks a feature as in use and returns its index, or none.
-func (p *planner) claim(feature Feature, aggregate func([]float64) float64) int {
-	i, known := p.featureByName[feature.Name]
-	if !known {
-		i = p.add(feature)
+// addMeaning gives a feature the meaning of its first series. It counts failures only if all its series do.
+func (p *planner) addMeaning(i int, in *Input) {
+	next := in.meaning.Value()
+	if meaning, has := p.meanings[i]; !has || meaning.Failed && !next.Failed {
+		p.meanings[i] = next
 	}
-	if i != none {
-		p.columns[i] = column{aggregate: aggregate, inUse: true, replicas: p.columns[i].replicas}
-	}
-	return i
 }
 
 // add gives a column to a new feature, if it may and there is room.

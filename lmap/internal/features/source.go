@@ -71,7 +71,7 @@ func (src *source) setInputs(inputs []Input) {
 			r = unknown
 		}
 		src.values[i] = r.value
-		if in.kind != metric.Gauge {
+		if in.isTotal() {
 			totals = append(totals, runningTotal{counter: r.counter, input: int32(i)})
 		}
 	}

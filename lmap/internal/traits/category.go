@@ -4,10 +4,9 @@ import (
 	"path"
 	"slices"
 	"strings"
-	"unicode"
+	"unique"
 
 	"github.com/microview-io/microview/lmap/internal/guess"
-	"github.com/microview-io/microview/lmap/metric"
 )
 
 // Category is the kind of failure that a metric speaks of. It is empty for a
@@ -44,26 +43,15 @@ func (r Rule) matches(feature string) bool {
 	})
 }
 
-// categorise returns the category that the feature's name suggests.
-func categorise(feature string) Category {
-	meaning, kind := guess.OfFeature(feature)
-	// How often something was timed says nothing of how long it took.
-	if kind == metric.Count && (meaning.Category == guess.Latency || meaning.Category == "") {
-		return Load
-	}
-	return Category(meaning.Category)
-}
-
-// splitWords cuts a name at punctuation and at the humps of camel case, and lowers it.
-func splitWords(name string) []string {
-	var text strings.Builder
-	var last rune
-	for _, r := range name {
-		if unicode.IsUpper(r) && unicode.IsLower(last) {
-			text.WriteByte(' ')
+// With applies the first of a user's rules that matches the named feature. A rule overrides what
+// the series was declared to be, so only the category of errors makes a failure.
+func (t Traits) With(rules []Rule, feature string) Traits {
+	for _, rule := range rules {
+		if rule.matches(feature) {
+			t.category = unique.Make(rule.Category)
+			t.Failure = rule.Category == Errors
+			break
 		}
-		text.WriteRune(unicode.ToLower(r))
-		last = r
 	}
-	return strings.FieldsFunc(text.String(), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+	return t
 }

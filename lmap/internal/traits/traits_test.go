@@ -3,7 +3,15 @@ package traits
 import (
 	"testing"
 	"unsafe"
+
+	"github.com/microview-io/microview/lmap/internal/guess"
+	"github.com/microview-io/microview/lmap/metric"
 )
+
+func guessed(feature string) Traits {
+	meaning, kind := guess.OfFeature(feature)
+	return Of(meaning, PartOf(kind))
+}
 
 func TestBuiltInCategories(t *testing.T) {
 	for want, names := range map[Category][]string{
@@ -17,7 +25,7 @@ func TestBuiltInCategories(t *testing.T) {
 		"":      {"m7", "ratio", ""},
 	} {
 		for _, name := range names {
-			if got := Guess(name, nil).Category(); got != want {
+			if got := guessed(name).Category(); got != want {
 				t.Errorf("%s is %q, want %q", name, got, want)
 			}
 		}
@@ -29,7 +37,7 @@ func TestUsersRulesComeFirst(t *testing.T) {
 	for name, want := range map[string]Category{
 		"pg_cpu": "database", "pg_throttled": "database", `rpc_seconds:p99{code="200"}`: Network, `cache{result="miss"}`: Errors, "heap": Memory,
 	} {
-		if got := Guess(name, rules); got.Category() != want || got.Failure != (want == Errors) {
+		if got := guessed(name).With(rules, name); got.Category() != want || got.Failure != (want == Errors) {
 			t.Errorf("%s: %+v", name, got)
 		}
 	}
@@ -40,7 +48,7 @@ func TestAClientsMistakeIsNoFailure(t *testing.T) {
 		`requests_total{code="404"}`: false, `requests_total{code="429"}`: true, `requests_total{code="500"}`: true,
 		"cpu_throttled_seconds_total": true, "oom_kills_total": true, "queue_depth": false,
 	} {
-		if got := Guess(name, nil); got.Failure != want || got.Symptom() != want {
+		if got := guessed(name); got.Failure != want || got.Symptom() != want {
 			t.Errorf("%s: %+v", name, got)
 		}
 	}
@@ -52,8 +60,20 @@ func TestUnits(t *testing.T) {
 		"heap_bytes": "B", "cart/sent_bytes_total": "B/s", "requests_total": "1/s",
 		"process_cpu_seconds_total": "cores", "io_wait_seconds_total": "s/s", "queue_depth": "",
 	} {
-		if got := Guess(name, nil).Unit(); got != want {
+		if got := guessed(name).Unit(); got != want {
 			t.Errorf("%s has the unit %q, want %q", name, got, want)
+		}
+	}
+}
+
+func TestFractionsOfASecondAreScaledToSeconds(t *testing.T) {
+	meaning := metric.Meaning{Signal: metric.Latency, Unit: metric.Milliseconds}
+	for part, want := range map[Part]struct {
+		unit  string
+		scale float64
+	}{Level: {"s", 1e-3}, Rate: {"s/s", 1e-3}, CountRate: {"1/s", 1}, Mean: {"s", 1e-3}} {
+		if got := Of(meaning, part); got.Unit() != want.unit || got.Scale() != want.scale {
+			t.Errorf("part %d has the unit %q and the scale %v, want %v", part, got.Unit(), got.Scale(), want)
 		}
 	}
 }

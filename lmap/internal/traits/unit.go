@@ -1,40 +1,51 @@
 package traits
 
-import "strings"
+import (
+	"slices"
 
-// quantity is what a feature's values count, before any division by time.
-type quantity uint8
+	"github.com/microview-io/microview/lmap/metric"
+)
+
+// unit is what a feature's values count, before any division by time. It is an index into units.
+type unit uint8
 
 const (
-	unknownQuantity quantity = iota
-	seconds
+	plain unit = iota
 	bytes
 )
 
-// guessQuantity follows Prometheus's convention that a name ends in its base unit. The rate of a
-// histogram counts observations, whatever they measure, so its suffix is not removed.
-func guessQuantity(name string) quantity {
-	for _, suffix := range []string{":mean", ":p99", "_total"} {
-		name = strings.TrimSuffix(name, suffix)
-	}
+var units = []metric.Unit{plain: "", bytes: metric.Bytes, metric.Seconds, metric.Milliseconds, metric.Microseconds, metric.Nanoseconds}
+
+// unitOf takes a unit that it does not know for a plain number.
+func unitOf(u metric.Unit) unit { return unit(max(0, slices.Index(units, u))) }
+
+func (u unit) isTime() bool { return u > bytes }
+
+// Unit is that of the feature's values, once they are multiplied by Scale. It is empty for a
+// plain number, or if it is not known.
+func (t Traits) Unit() string {
 	switch {
-	case strings.HasSuffix(name, "_seconds"):
-		return seconds
-	case strings.HasSuffix(name, "_bytes"):
-		return bytes
+	case t.Cores():
+		return "cores"
+	case t.Part.IsRate() && t.unit.isTime():
+		return "s/s"
+	case t.Part.IsRate() && t.unit == bytes:
+		return "B/s"
+	case t.Part.IsRate():
+		return "1/s"
+	case t.unit.isTime():
+		return "s"
+	case t.unit == bytes:
+		return "B"
 	default:
-		return unknownQuantity
+		return ""
 	}
 }
 
-// Unit is that of the feature's values. It is empty for a plain number, or if it is not known.
-func (t Traits) Unit() string {
-	switch {
-	case !t.Rate:
-		return [...]string{seconds: "s", bytes: "B"}[t.quantity]
-	case t.Cores:
-		return "cores"
-	default:
-		return [...]string{unknownQuantity: "1/s", seconds: "s/s", bytes: "B/s"}[t.quantity]
+// Scale turns the feature's values into its Unit. It is 1 unless they count a fraction of a second.
+func (t Traits) Scale() float64 {
+	if t.unit.isTime() {
+		return units[t.unit].InSeconds()
 	}
+	return 1
 }
