@@ -43,6 +43,8 @@ type Config struct {
 	StateDir string
 	// Model, if set, is what a service starts from when its monitor names none.
 	Model *lmap.Model
+	// Recording, if it has a Path, records the raw series. Run then returns an error if some could not be written.
+	Recording Recording
 
 	// Hooks receive the events of every service, beside the Hook resources that the
 	// shim sends. Their names appear in logs and metrics.
@@ -113,6 +115,10 @@ func Run(ctx context.Context, cfg Config) error {
 		defer cfg.Metrics.Unregister(a.metrics)
 	}
 
+	stopRecording, err := a.startRecording()
+	if err != nil {
+		return err
+	}
 	a.router.startAlways(cfg.Hooks)
 	defer a.router.close()
 	a.uplink.queue = a.router.start("applications", &a.uplink)
@@ -135,7 +141,7 @@ func Run(ctx context.Context, cfg Config) error {
 	for _, w := range a.workers {
 		w.setReader(nil)
 	}
-	return nil
+	return stopRecording()
 }
 
 // emit offers an event to the service's hooks and status. If hooked is set, one of its applications has asked for

@@ -8,13 +8,13 @@ import (
 
 // metrics are the agent's account of its own work.
 type metrics struct {
-	lmaps, stretch                   prometheus.Gauge
-	ticks, lateTicks                 prometheus.Counter
-	sessions, reads, posts, connects prometheus.Counter
-	epochs, missedEpochs, ringDrops  prometheus.Counter
-	failedCheckpoints                prometheus.Counter
-	failedReads, droppedEvents       *prometheus.CounterVec
-	all                              []prometheus.Collector
+	lmaps, stretch                     prometheus.Gauge
+	ticks, lateTicks                   prometheus.Counter
+	sessions, reads, posts, connects   prometheus.Counter
+	epochs, missedEpochs, ringDrops    prometheus.Counter
+	failedCheckpoints, unrecordedCalls prometheus.Counter
+	failedReads, droppedEvents         *prometheus.CounterVec
+	all                                []prometheus.Collector
 
 	// device is nil unless the agent reads by RDMA.
 	device      *rdma.Device
@@ -46,6 +46,7 @@ func newMetrics(device *rdma.Device) *metrics {
 	m.missedEpochs = counters("missed_epochs_total", "Epochs that were never published, or were overwritten before they were read whole.").WithLabelValues()
 	m.ringDrops = counters("ring_dropped_packets_total", "Packets that the shim's rings had no room for.").WithLabelValues()
 	m.failedCheckpoints = counters("failed_checkpoints_total", "Checkpoints that could not be written.").WithLabelValues()
+	m.unrecordedCalls = counters("unrecorded_calls_total", "Samples and steps that a raw recording lacks, for a slow or full disk.").WithLabelValues()
 	m.failedReads = counters("failed_reads_total", "Reads that gave no sample: torn, stale_key or transport.", "reason")
 	m.droppedEvents = counters("dropped_events_total", "Events that a hook did not take: queue_full or hook_failed.", "hook", "reason")
 	return m

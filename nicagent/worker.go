@@ -166,6 +166,7 @@ func (w *worker) apply(plan *plan) {
 	p := w.pipelines[plan.service]
 	if p == nil {
 		p = &pipeline{emit: w.emit, metrics: w.metrics, event: hooks.Event{Service: plan.service}}
+		p.tracker.Service = plan.service
 		w.pipelines[plan.service] = p
 	}
 	p.apply(plan, w.reader)

@@ -21,9 +21,10 @@ import (
 
 // consoleFlags are those of every command that runs an agent.
 type consoleFlags struct {
-	output, listen, record string
-	duration               time.Duration
-	live                   liveFlags
+	output, listen string
+	record         recordFlags
+	duration       time.Duration
+	live           liveFlags
 	// anyPort lets another port stand in for that of listen, if it is taken.
 	anyPort bool
 }
@@ -33,7 +34,7 @@ func (f *consoleFlags) add(cmd *cobra.Command, duration time.Duration) {
 	addDuration(cmd, &f.duration, "duration", duration, "stop after this long; 0 runs until interrupted")
 	cmd.Flags().StringVar(&f.listen, "listen", f.listen, "serve the live page, /api/v1, /metrics and probes at `ADDR`; a bare :PORT is on loopback")
 	f.live.add(cmd)
-	cmd.Flags().StringVar(&f.record, "record", "", "write every tick's features to a new CSV `FILE`")
+	f.record.add(cmd)
 }
 
 // console is an agent's output, as the flags ask for it.
@@ -58,6 +59,9 @@ func (f *consoleFlags) run(cmd *cobra.Command, services []string, level slog.Lev
 	if err := f.live.check(cmd, f.listen); err != nil {
 		return err
 	}
+	if err := f.record.check(cmd); err != nil {
+		return err
+	}
 	if f.listen != "" {
 		server, err := f.serve(ctx, c)
 		if err != nil {
@@ -65,14 +69,11 @@ func (f *consoleFlags) run(cmd *cobra.Command, services []string, level slog.Lev
 		}
 		defer server.Close()
 	}
-	if f.record != "" {
-		recorder, createErr := report.NewRecorder(f.record, len(services) != 1)
-		if createErr != nil {
-			return fmt.Errorf("--record: %w", createErr)
-		}
-		defer func() { err = errors.Join(err, recorder.Close()) }()
-		c.agent.Hooks["record"] = recorder
+	finishRecording, err := f.record.apply(&c.agent, services)
+	if err != nil {
+		return err
 	}
+	defer func() { err = errors.Join(err, finishRecording()) }()
 	if f.duration > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, f.duration)

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/microview-io/microview/cmd/internal/evaluation"
+	"github.com/microview-io/microview/cmd/internal/playback"
 	"github.com/microview-io/microview/cmd/internal/recording"
 	"github.com/microview-io/microview/cmd/internal/report"
 )
@@ -16,24 +17,35 @@ func evaluateCommand() *cobra.Command {
 	var page pageFlag
 	var output string
 	cmd := &cobra.Command{
-		Use:   "evaluate FILE",
+		Use:   "evaluate FILE...",
 		Short: "Compare the detector's verdicts with a recording's labels",
 		Long:  "Evaluate prints precision, recall, F1, average precision, events caught and delay,\nrow by row and without point adjustment.\n\n" + inputHelp,
 		Example: `  microview evaluate labelled.csv --train-rows 8640 --report result.html
-  microview evaluate labelled.csv --model cart.model --output json`,
+  microview evaluate labelled.csv --model cart.model --output json
+  microview evaluate run.mvr --service cart --faults faults.csv`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			cfg, err := detector.config(cmd)
 			if err != nil {
 				return err
 			}
 			var result evaluation.Result
-			err = input.read(cmd, args, func(src recording.Source) (err error) {
-				if err = detector.checkMatch(cmd, cfg.Model, src, input.label); err == nil {
-					result, err = evaluation.Evaluate(cmd.Context(), src, input.label, cfg, page.observe)
+			var use inputUses
+			use.rows = func(src recording.Source) (err error) {
+				if err := detector.checkMatch(cmd, cfg.Model, src, input.label); err != nil {
+					return err
 				}
+				result, err = evaluation.EvaluateWithin(cmd.Context(), src, input.label, cfg, input.window, page.observe)
 				return err
-			})
-			if err != nil {
+			}
+			use.raw = func(raw *playback.Recording) error {
+				labelled, err := input.labelled(cmd, &detector, raw)
+				if err != nil {
+					return err
+				}
+				result, err = labelled.Evaluate(cmd.Context(), page.observe)
+				return err
+			}
+			if err := input.read(cmd, args, use); err != nil {
 				return err
 			}
 			if result.Events == 0 {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/microview-io/microview/cmd/internal/playback"
 	"github.com/microview-io/microview/cmd/internal/recording"
 	"github.com/microview-io/microview/internal/modelfile"
 	"github.com/microview-io/microview/lmap"
@@ -19,7 +20,7 @@ func trainCommand() *cobra.Command {
 	var path string
 	var rows int
 	cmd := &cobra.Command{
-		Use:   "train FILE --model MODEL",
+		Use:   "train FILE... --model MODEL",
 		Short: "Learn a model from a recording, to start from without a warm-up",
 		Long:  "Train learns from rows that should be mostly healthy, and writes a model file.\n\n" + inputHelp,
 		Example: `  microview train calm.csv --model cart.model
@@ -33,7 +34,9 @@ func trainCommand() *cobra.Command {
 				return fmt.Errorf("%w, so choose another name", err)
 			}
 			var model *lmap.Model
-			err = input.read(cmd, args, func(src recording.Source) error {
+			var use inputUses
+			use.rows = func(src recording.Source) error {
+				src = recording.Within(src, input.window)
 				if detector.TrainRows > 0 {
 					src = recording.Head(src, detector.TrainRows)
 				}
@@ -44,8 +47,16 @@ func trainCommand() *cobra.Command {
 				model, err = recording.Train(cmd.Context(), kept, cfg)
 				rows = kept.Len()
 				return errors.Join(err, kept.Close())
-			})
-			if err != nil {
+			}
+			use.raw = func(raw *playback.Recording) error {
+				options, err := input.playbackOfOne(cmd, &detector, raw)
+				if err != nil {
+					return err
+				}
+				model, rows, err = raw.Train(cmd.Context(), options, detector.TrainRows)
+				return err
+			}
+			if err := input.read(cmd, args, use); err != nil {
 				return err
 			}
 			size, err := modelfile.Write(path, model)

@@ -24,7 +24,7 @@ func watchCommand() *cobra.Command {
   microview watch cart=http://localhost:8080/metrics cart=pid:4242 --interval 50ms
   microview watch http://localhost:9100/metrics --remote-write http://localhost:9090/api/v1/write
   sudo microview watch iface:eth0
-  microview watch -f monitor.yaml --record run.csv`,
+  microview watch -f monitor.yaml --record run.mvr`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			shim, err := targets.config(cmd, args)
 			if err != nil {

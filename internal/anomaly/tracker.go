@@ -3,7 +3,7 @@ package anomaly
 import (
 	"cmp"
 	"fmt"
-	"math/rand/v2"
+	"hash/fnv"
 	"slices"
 	"time"
 
@@ -19,6 +19,9 @@ const lossTicks = 10
 
 // Tracker builds the records of one service. Its zero value is ready to use.
 type Tracker struct {
+	// Service tells apart the IDs of anomalies that begin in the same tick.
+	Service string
+
 	open Record
 	// ticks counts those of the open anomaly.
 	ticks int
@@ -38,10 +41,10 @@ func (t *Tracker) Observe(now time.Time, v *lmap.Verdict, findings []Finding) Re
 		ended.End = now
 		ended.Course = v.Course
 		ended.Adopted = v.Adopted
-		*t = Tracker{}
+		*t = Tracker{Service: t.Service}
 		return ended
 	case r.ID == "":
-		*r = Record{ID: fmt.Sprintf("%016x", rand.Uint64()), Start: now, Onset: t.evidenceOf(now, v, findings)}
+		*r = Record{ID: t.idOf(now), Start: now, Onset: t.evidenceOf(now, v, findings)}
 	case v.Transition == lmap.AnomalyChange || v.Transition == lmap.AnomalyPersists || t.showsNewHarm(v) || r.peaksOnAnotherMetric(v):
 		r.addAftermath(t.evidenceOf(now, v, findings))
 	}
@@ -56,6 +59,13 @@ func (t *Tracker) Observe(now time.Time, v *lmap.Verdict, findings []Finding) Re
 	r.Course = v.Course
 	r.Impact = cmp.Or(v.Impact, r.Impact)
 	return *r
+}
+
+// idOf is not random, so that the replay of a raw recording gives each anomaly the ID that it had live.
+func (t *Tracker) idOf(start time.Time) string {
+	hash := fnv.New64a()
+	_, _ = fmt.Fprint(hash, start.UnixNano(), " ", t.Service) // A hash takes all that it is given.
+	return fmt.Sprintf("%016x", hash.Sum64())
 }
 
 func (t *Tracker) showsNewHarm(v *lmap.Verdict) bool {
@@ -145,7 +155,7 @@ func (ts Trackers) Observe(service string, now time.Time, v *lmap.Verdict, findi
 		return Record{}
 	}
 	if t == nil {
-		t = new(Tracker)
+		t = &Tracker{Service: service}
 		ts[service] = t
 	}
 	if !v.Anomalous {

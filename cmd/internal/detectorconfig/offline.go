@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/cmd/internal/manifest"
 	"github.com/microview-io/microview/cmd/internal/usage"
 	"github.com/microview-io/microview/internal/modelfile"
@@ -36,19 +37,10 @@ func (o Offline) Config() (lmap.Config, error) {
 	if err != nil {
 		return lmap.Config{}, err
 	}
-	if o.Algorithm != "" && o.Algorithm != cfg.Algorithm {
-		// The files' sizes were chosen for another algorithm, so the new one takes its own defaults.
-		cfg.Algorithm = o.Algorithm
-		cfg.SketchSize = 0
-		cfg.Rank = 0
-	}
+	o.applyFlags(&cfg)
 	if o.Rank != 0 && cfg.Algorithm != lmap.Classic {
 		return lmap.Config{}, usage.Error(errors.New("--rank applies to classic only: remove it, or add --detector classic"))
 	}
-	cfg.SketchSize = cmp.Or(o.SketchSize, cfg.SketchSize)
-	cfg.Rank = cmp.Or(o.Rank, cfg.Rank)
-	cfg.Percentile = cmp.Or(o.Percentile, cfg.Percentile)
-	cfg.FalseAlarmPeriod = cmp.Or(o.FalseAlarmPeriod, cfg.FalseAlarmPeriod)
 
 	// A recording's warm-up is counted in rows, so a monitor's warm-up time does not apply.
 	cfg.Warmup = 0
@@ -64,6 +56,20 @@ func (o Offline) Config() (lmap.Config, error) {
 	return cfg, nil
 }
 
+// applyFlags puts the flags that were given in place of the settings that came from elsewhere.
+func (o Offline) applyFlags(cfg *lmap.Config) {
+	if o.Algorithm != "" && o.Algorithm != cfg.Algorithm {
+		// The sizes were chosen for another algorithm, so the new one takes its own defaults.
+		cfg.Algorithm = o.Algorithm
+		cfg.SketchSize = 0
+		cfg.Rank = 0
+	}
+	cfg.SketchSize = cmp.Or(o.SketchSize, cfg.SketchSize)
+	cfg.Rank = cmp.Or(o.Rank, cfg.Rank)
+	cfg.Percentile = cmp.Or(o.Percentile, cfg.Percentile)
+	cfg.FalseAlarmPeriod = cmp.Or(o.FalseAlarmPeriod, cfg.FalseAlarmPeriod)
+}
+
 // readFiles returns the monitor's settings, or else the model's. The model is nil if there is none.
 func (o Offline) readFiles() (cfg lmap.Config, model *lmap.Model, err error) {
 	if o.ModelFile != "" {
@@ -74,18 +80,22 @@ func (o Offline) readFiles() (cfg lmap.Config, model *lmap.Model, err error) {
 		cfg = model.Config()
 	}
 	if o.MonitorFile != "" {
-		cfg, err = monitorSettings(o.MonitorFile)
+		monitor, err := readMonitor(o.MonitorFile)
+		if err != nil {
+			return lmap.Config{}, nil, err
+		}
+		cfg = settings.Config(*monitor)
 	}
-	return cfg, model, err
+	return cfg, model, nil
 }
 
-func monitorSettings(path string) (lmap.Config, error) {
+func readMonitor(path string) (*v1alpha1.Analysis, error) {
 	file, err := manifest.Load(path)
 	if err != nil {
-		return lmap.Config{}, err
+		return nil, err
 	}
 	if len(file.Monitors) != 1 {
-		return lmap.Config{}, fmt.Errorf("%s has %d MetricMonitors: give a file of one", path, len(file.Monitors))
+		return nil, fmt.Errorf("%s has %d MetricMonitors: give a file of one", path, len(file.Monitors))
 	}
-	return settings.Config(file.Monitors[0].Spec.Analysis), nil
+	return &file.Monitors[0].Spec.Analysis, nil
 }

@@ -3,9 +3,9 @@
 package evaluation
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -147,8 +147,7 @@ type labelRecorder struct {
 func (l *labelRecorder) Read(row *recording.Row) error {
 	err := l.Source.Read(row)
 	if err == nil {
-		x := row.Values[l.column]
-		l.labelled = append(l.labelled, x != 0 && !math.IsNaN(x))
+		l.labelled = append(l.labelled, isLabel(row.Values[l.column]))
 	}
 	return err
 }
@@ -159,6 +158,11 @@ type Observer func(row int, v *lmap.Verdict, labelled bool)
 // Evaluate replays a source without its column of labels, in which any number but 0
 // marks an anomalous row. observe may be nil.
 func Evaluate(ctx context.Context, src recording.Source, label string, cfg lmap.Config, observe Observer) (Result, error) {
+	return EvaluateWithin(ctx, src, label, cfg, recording.Window{}, observe)
+}
+
+// EvaluateWithin is like Evaluate, but counts only the rows in a window. It still learns from those before.
+func EvaluateWithin(ctx context.Context, src recording.Source, label string, cfg lmap.Config, window recording.Window, observe Observer) (Result, error) {
 	l := &labelRecorder{Source: src, column: recording.FindColumn(src.Names(), label)}
 	if l.column < 0 {
 		return Result{}, fmt.Errorf("there is no column %q of numbers: mark anomalous rows with 1 in one, and name it with --label", label)
@@ -168,12 +172,16 @@ func Evaluate(ctx context.Context, src recording.Source, label string, cfg lmap.
 		return Result{}, err
 	}
 	var tally Tally
+	sieve := recording.Sieve{Window: window}
 	err = recording.Replay(ctx, features, cfg, func(row int, v *lmap.Verdict) error {
+		if !sieve.Pass(v.Time) {
+			return nil
+		}
 		tally.Add(v.Time, v.Score, v.Anomalous, l.labelled[row])
 		if observe != nil {
 			observe(row, v, l.labelled[row])
 		}
 		return nil
 	})
-	return tally.Result(), err
+	return tally.Result(), cmp.Or(err, sieve.Err())
 }

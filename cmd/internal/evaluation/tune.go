@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/microview-io/microview/cmd/internal/playback"
 	"github.com/microview-io/microview/cmd/internal/recording"
 	"github.com/microview-io/microview/lmap"
 )
@@ -28,6 +29,8 @@ type Trial struct {
 type Search struct {
 	Rows  *recording.Spool
 	Label string
+	// Raw, if set, stands in for Rows.
+	Raw *Raw
 	// Base has the settings that are not searched. If it sets Algorithm, SketchSize, Rank,
 	// Percentile or FalseAlarmPeriod, every trial uses that value.
 	Base lmap.Config
@@ -38,19 +41,17 @@ type Search struct {
 // Run trains each setting on the first 70% of the rows, and scores it on the rest.
 // Trials come in the grid's order, which starts from the defaults.
 func (s Search) Run(ctx context.Context) ([]Trial, error) {
-	if s.Rows.Len() < minRows {
-		return nil, fmt.Errorf("%d data rows are too few to tune on: it takes %d", s.Rows.Len(), minRows)
-	}
-	base := s.Base
-	base.WarmupSteps = s.Rows.Len() * trainPercent / 100
-	var err error
-	base.Interval, err = recording.Interval(s.Rows.Rows())
+	extent, err := s.measure(ctx)
 	if err != nil {
 		return nil, err
 	}
-	// Every column but that of the labels is a feature.
-	features := len(s.Rows.Rows().Names()) - 1
-	trials, err := grid(base, features)
+	if extent.Ticks < minRows {
+		return nil, fmt.Errorf("%d data rows are too few to tune on: it takes %d", extent.Ticks, minRows)
+	}
+	base := s.Base
+	base.WarmupSteps = extent.Ticks * trainPercent / 100
+	base.Interval = extent.Interval
+	trials, err := grid(base, extent.Features)
 	if err != nil {
 		return nil, err
 	}
@@ -58,13 +59,17 @@ func (s Search) Run(ctx context.Context) ([]Trial, error) {
 	var mu sync.Mutex
 	done := 0
 	runTrial := func(ctx context.Context, t *Trial) (err error) {
-		t.Result, err = Evaluate(ctx, s.Rows.Rows(), s.Label, t.Config, nil)
+		t.Result, err = s.Evaluate(ctx, t.Config, nil)
 		if err != nil {
 			return err
 		}
 		if t.Result.Events == 0 {
-			return fmt.Errorf("no row from %d on, the last %d%%, is labelled in column %q, so every F1 is 0: end the recording sooner after a fault",
-				base.WarmupSteps, 100-trainPercent, s.Label)
+			where := fmt.Sprintf(" in column %q", s.Label)
+			if s.Raw != nil {
+				where = ""
+			}
+			return fmt.Errorf("no row from %d on, the last %d%%, is labelled%s, so every F1 is 0: end the recording sooner after a fault",
+				base.WarmupSteps, 100-trainPercent, where)
 		}
 		mu.Lock()
 		defer mu.Unlock()
@@ -82,6 +87,29 @@ func (s Search) Run(ctx context.Context) ([]Trial, error) {
 		group.Go(func() error { return runTrial(ctx, &trials[i]) })
 	}
 	return trials, group.Wait()
+}
+
+func (s Search) measure(ctx context.Context) (extent playback.Extent, err error) {
+	if s.Raw != nil {
+		options := s.Raw.Options
+		options.Training = true
+		options.Ignore = s.Raw.ignored()
+		return s.Raw.Recording.Measure(ctx, options)
+	}
+	// Every column but that of the labels is a feature.
+	extent = playback.Extent{Ticks: s.Rows.Len(), Features: len(s.Rows.Rows().Names()) - 1}
+	if extent.Ticks >= minRows {
+		extent.Interval, err = recording.Interval(s.Rows.Rows())
+	}
+	return extent, err
+}
+
+// Evaluate runs one trial. observe may be nil.
+func (s Search) Evaluate(ctx context.Context, trial lmap.Config, observe Observer) (Result, error) {
+	if s.Raw != nil {
+		return s.Raw.withTrial(trial).Evaluate(ctx, observe)
+	}
+	return Evaluate(ctx, s.Rows.Rows(), s.Label, trial, observe)
 }
 
 // Best returns the first trial of the highest F1, so that a tie goes to the defaults.

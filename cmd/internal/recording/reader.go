@@ -35,7 +35,7 @@ type Reader struct {
 // NewReader reads the header and the first rows, or the whole of a file that
 // has its newest row first.
 func NewReader(in io.Reader, options Options) (*Reader, error) {
-	t, err := newTable(in)
+	t, err := newTable(in, recordingHeader)
 	if err != nil {
 		return nil, err
 	}

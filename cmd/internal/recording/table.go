@@ -21,8 +21,18 @@ const (
 	sampleBytes = 4 << 20
 )
 
-// timeNames are the headings of a time column, the likeliest first.
-var timeNames = []string{timeColumn, "timestamp", "datetime", "date time", "date/time", "time stamp", "_time", "@timestamp", "date", "ts"}
+// headerRule says how the header of one kind of file is known.
+type headerRule struct {
+	// timeNames are the headings of its time column, the likeliest first.
+	timeNames []string
+	// example ends the error for a file that has no such header.
+	example string
+}
+
+var recordingHeader = headerRule{
+	timeNames: []string{timeColumn, "timestamp", "datetime", "date time", "date/time", "time stamp", "_time", "@timestamp", "date", "ts"},
+	example:   `a recording starts with a line like "time,cpu,memory"`,
+}
 
 // table reads a CSV file as cells of text.
 type table struct {
@@ -46,13 +56,13 @@ type record struct {
 	cells []string
 }
 
-func newTable(in io.Reader) (*table, error) {
+func newTable(in io.Reader, rule headerRule) (*table, error) {
 	text, err := textfile.Decode(in)
 	if err != nil {
 		return nil, err
 	}
 	t := &table{limiter: &lineLimiter{in: text, remaining: maxRowBytes}}
-	if err := t.findHeader(bufio.NewReader(t.limiter)); err != nil {
+	if err := t.findHeader(bufio.NewReader(t.limiter), rule); err != nil {
 		return nil, err
 	}
 	if len(t.header) > maxColumns {
@@ -79,7 +89,7 @@ func (t *table) readSample() {
 
 // findHeader takes as the header the first line that has a time column under
 // some delimiter, which passes over titles and a spreadsheet's "sep=" line.
-func (t *table) findHeader(in *bufio.Reader) error {
+func (t *table) findHeader(in *bufio.Reader, rule headerRule) error {
 	for ; t.preambleLines < maxPreamble; t.preambleLines++ {
 		line, err := in.ReadString('\n')
 		if err != nil && !errors.Is(err, io.EOF) {
@@ -98,14 +108,14 @@ func (t *table) findHeader(in *bufio.Reader) error {
 				name = unescapeName(strings.TrimSpace(name))
 				t.header[i] = strings.ToValidUTF8(name, "\ufffd")
 			}
-			t.timeAt = findTime(t.header)
+			t.timeAt = findTime(t.header, rule.timeNames)
 			if t.timeAt >= 0 && t.isHeader() {
 				t.csv = newCSV(in, t.delimiter)
 				return nil
 			}
 		}
 	}
-	return fmt.Errorf("no header in the first %d lines: a recording starts with a line like %q", maxPreamble, "time,cpu,memory")
+	return fmt.Errorf("no header in the first %d lines: %s", maxPreamble, rule.example)
 }
 
 // isHeader tells a header from a title such as "Date,2026-01-31" or "Time,,,".
@@ -118,7 +128,7 @@ func (t *table) isHeader() bool {
 	return false
 }
 
-func findTime(header []string) int {
+func findTime(header, timeNames []string) int {
 	for _, want := range timeNames {
 		i := slices.IndexFunc(header, func(name string) bool {
 			name = strings.ToLower(name)

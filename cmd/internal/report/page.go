@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	_ "embed"
+	"errors"
 	"fmt"
 	"html/template"
 	"io"
@@ -36,7 +37,7 @@ type Page struct {
 	Result *evaluation.Result
 	Trials []evaluation.Trial
 
-	names    []string
+	columns  featureColumns
 	timeline timeline
 	finder   episodeFinder
 	alarms   []*episode
@@ -47,10 +48,9 @@ type Page struct {
 // Row takes the verdict on the next row.
 func (p *Page) Row(row int, v *lmap.Verdict, labelled bool) {
 	if p.blame == nil {
-		p.names = v.Names
 		p.blame = map[string]float64{}
 	}
-	p.timeline.add(v, labelled)
+	p.timeline.add(v, p.columns.of(v.Names), labelled)
 	p.finder.add(row, v)
 	if p.finder.open == nil {
 		return
@@ -76,13 +76,16 @@ type pageData struct {
 	Grids             []gridTable
 }
 
-// Write writes the page, after at least one row.
+// Write writes the page.
 func (p *Page) Write(out io.Writer) error {
+	if p.finder.rows == 0 {
+		return errors.New("there is nothing to report, because no row comes after the warm-up: give a lower --train-rows")
+	}
 	t := &p.timeline
 	data := pageData{
 		Title: p.Title, Score: t.scores(), Ticks: t.ticks(), Alarms: p.alarms, Unlisted: p.finder.episodes - len(p.alarms),
 		Flagged: t.bands(func(s bucket) bool { return s.flagged }), Labelled: t.bands(func(s bucket) bool { return s.labelled }),
-		Figures: []figure{{"Rows judged", fmt.Sprint(p.finder.rows)}, {"Features", fmt.Sprint(len(p.names))}, {"Alarms", fmt.Sprint(p.finder.episodes)}},
+		Figures: []figure{{"Rows judged", fmt.Sprint(p.finder.rows)}, {"Features", fmt.Sprint(len(p.columns.byName))}, {"Alarms", fmt.Sprint(p.finder.episodes)}},
 	}
 	if p.Result != nil {
 		data.Figures = append(data.Figures, figures(*p.Result)...)
@@ -95,7 +98,7 @@ func (p *Page) Write(out io.Writer) error {
 	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(p.blame[b], p.blame[a]) })
 	for _, name := range names[:min(len(names), maxBlamed)] {
 		data.Blamed = append(data.Blamed, lmap.Blame{Metric: name, Share: p.blame[name] / float64(p.finder.flagged)})
-		if i := slices.Index(p.names, name); i < maxDrawn && len(data.Metrics) < maxCharted {
+		if i, known := p.columns.byName[name]; known && i < maxDrawn && len(data.Metrics) < maxCharted {
 			data.Metrics = append(data.Metrics, t.values(i, name))
 		}
 	}

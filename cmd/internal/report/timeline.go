@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -43,7 +44,34 @@ func (e *extent) cover(other extent) {
 	e.high = max(e.high, other.high)
 }
 
-func (t *timeline) add(v *lmap.Verdict, labelled bool) {
+// featureColumns gives each feature a place that stays the same, though the features of a raw recording come and go.
+type featureColumns struct {
+	byName map[string]int
+	// places is parallel to names, which are those of the latest verdict.
+	names  []string
+	places []int
+}
+
+func (c *featureColumns) of(names []string) []int {
+	if slices.Equal(names, c.names) {
+		return c.places
+	}
+	if c.byName == nil {
+		c.byName = map[string]int{}
+	}
+	c.names = names
+	c.places = c.places[:0]
+	for _, name := range names {
+		if _, known := c.byName[name]; !known {
+			c.byName[name] = len(c.byName)
+		}
+		c.places = append(c.places, c.byName[name])
+	}
+	return c.places
+}
+
+// add takes the next row, with the column of each of its features.
+func (t *timeline) add(v *lmap.Verdict, columns []int, labelled bool) {
 	t.perBucket = max(t.perBucket, 1)
 	if t.rows == maxBuckets*t.perBucket {
 		for i := range maxBuckets / 2 {
@@ -54,20 +82,24 @@ func (t *timeline) add(v *lmap.Verdict, labelled bool) {
 		t.perBucket = 2 * t.perBucket
 	}
 	if t.rows%t.perBucket == 0 {
-		values := make([]extent, min(len(v.Features), maxDrawn))
-		for i := range values {
-			values[i] = noExtent
-		}
-		t.buckets = append(t.buckets, bucket{began: v.Time, score: -1, values: values})
+		t.buckets = append(t.buckets, bucket{began: v.Time, score: -1})
 	}
 	t.rows++
 	s := &t.buckets[len(t.buckets)-1]
 	s.merge(&bucket{score: v.Score, threshold: v.Threshold, flagged: v.Anomalous, labelled: labelled})
-	for i, x := range v.Features[:len(s.values)] {
-		if math.Abs(x) < math.MaxFloat32 {
-			s.values[i].cover(extent{float32(x), float32(x)})
+	for i, column := range columns {
+		if x := v.Features[i]; column < maxDrawn && math.Abs(x) < math.MaxFloat32 {
+			s.value(column).cover(extent{float32(x), float32(x)})
 		}
 	}
+}
+
+// value returns the extent of a column, and makes room for it if need be.
+func (s *bucket) value(column int) *extent {
+	for len(s.values) <= column {
+		s.values = append(s.values, noExtent)
+	}
+	return &s.values[column]
 }
 
 func (s *bucket) merge(next *bucket) {
@@ -78,7 +110,7 @@ func (s *bucket) merge(next *bucket) {
 	s.flagged = s.flagged || next.flagged
 	s.labelled = s.labelled || next.labelled
 	for i, e := range next.values {
-		s.values[i].cover(e)
+		s.value(i).cover(e)
 	}
 }
 
@@ -107,7 +139,7 @@ func (t *timeline) scores() chart {
 func (t *timeline) values(feature int, name string) chart {
 	all := noExtent
 	for _, s := range t.buckets {
-		all.cover(s.values[feature])
+		all.cover(*s.value(feature))
 	}
 	y := func(x float32) float64 {
 		return 97 - 94*(float64(x)-float64(all.low))/max(float64(all.high)-float64(all.low), 1e-30)
@@ -115,7 +147,7 @@ func (t *timeline) values(feature int, name string) chart {
 	var line strings.Builder
 	pen := 'M'
 	for i, s := range t.buckets {
-		if e := s.values[feature]; e.low > e.high {
+		if e := s.value(feature); e.low > e.high {
 			pen = 'M'
 		} else {
 			fmt.Fprintf(&line, "%c%.1f %.0fV%.0f", pen, t.x(i), y(e.low), y(e.high))
