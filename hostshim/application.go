@@ -11,6 +11,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -36,7 +37,31 @@ const (
 type attachment struct {
 	service, id string
 	place       source.Place
-	leave       func(deleted bool)
+	leave       func(how departure)
+}
+
+// departure is how an application's connection ended.
+type departure uint8
+
+const (
+	// deleted means that the application closed its LMAP in good order.
+	deleted departure = iota
+	// vanished means that it hung up without a word, as one that crashes does.
+	vanished
+	// dismissed means that the shim hung up.
+	dismissed
+)
+
+// departureOf takes the error that ended an application's declarations.
+func departureOf(err error) departure {
+	switch {
+	case err == nil:
+		return deleted
+	case errors.Is(err, io.EOF), errors.Is(err, syscall.ECONNRESET):
+		return vanished
+	default:
+		return dismissed
+	}
 }
 
 // application is one connection of an SDK.
@@ -63,8 +88,8 @@ func (s *Shim) serveUser(conn *net.UnixConn) {
 		tenant = fmt.Sprint("user ", peer.UID)
 	}
 	s.serveApplication(conn, tenant, func(hello sdkwire.Hello) (attachment, error) {
-		id := fmt.Sprintf("sdk:%d/%d", peer.PID, hello.Instance)
-		leave := func(deleted bool) { s.registry.leave(hello.Service, id, deleted) }
+		id := fmt.Sprintf("%s%d/%d", applicationPrefix, peer.PID, hello.Instance)
+		leave := func(how departure) { s.registry.leave(hello.Service, id, how) }
 		return attachment{service: hello.Service, id: id, leave: leave}, s.registry.join(hello.Service, id, peer.UID, s.sdkAnalysis(hello.Settings))
 	})
 }
@@ -120,7 +145,7 @@ func (a *application) serve() error {
 		}
 	}))
 	close(gone)
-	a.attachment.leave(err == nil)
+	a.attachment.leave(departureOf(err))
 	a.region.Release()
 	close(a.verdicts)
 	writer.Wait()
@@ -148,7 +173,9 @@ func (a *application) followDeclarations(declared func()) error {
 		}
 		state := sourceState{region: a.region, live: true, series: seriesList{}.with(declaredSeries(d.Metrics)...), place: a.attachment.place}
 		if a.snapshots {
-			state.live, state.series = false, seriesList{}.with(snapshotSeries(d.Series)...)
+			state.live = false
+			state.bridged = true
+			state.series = seriesList{}.with(snapshotSeries(d.Series)...)
 		}
 		if d.Hooked {
 			state.verdicts = a.verdicts

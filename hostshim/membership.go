@@ -2,6 +2,7 @@ package hostshim
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/microview-io/microview/api/v1alpha1"
@@ -10,6 +11,9 @@ import (
 // linger is how long a service outlives its last application, so that a restart
 // needs no new warm-up.
 const linger = time.Minute
+
+// applicationPrefix begins the ID of each source that is an application, outside Kubernetes.
+const applicationPrefix = "sdk:"
 
 const disconnected = "the application has disconnected"
 
@@ -32,7 +36,7 @@ func (r *registry) join(name, id string, uid uint32, analysis v1alpha1.Analysis)
 	case s.expiry != nil:
 		s.expiry.Stop()
 		s.expiry = nil
-		clear(s.sources) // only the note that leave wrote
+		s.drop(s.departed)
 	}
 	if _, taken := s.sources[id]; taken {
 		return fmt.Errorf("%s is already attached to service %s", id, name)
@@ -61,28 +65,49 @@ func (r *registry) declare(name, id string, state sourceState, analysis v1alpha1
 	r.put(name, id, state)
 }
 
-// leave removes a joined application's source.
-func (r *registry) leave(name, id string, deleted bool) {
+// leave removes a joined application's source. The last one stays listed for a while, with the cause, unless it
+// ended in good order. The end of one among several is no outage: workers come and go.
+func (r *registry) leave(name, id string, how departure) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := r.services[name]
 	s.drop(id)
 	r.changed(name)
 	switch {
-	case s.monitored || len(s.sources) > 0:
-	case deleted:
+	case s.hasApplication():
+	case how != deleted:
+		s.sources[id] = sourceState{err: disconnected, failed: how == vanished}
+		s.departed = id
+		r.expireLater(name, s)
+	case !s.monitored:
 		delete(r.services, name)
-	default:
-		s.sources[id] = sourceState{err: disconnected}
-		var expiry *time.Timer
-		expiry = time.AfterFunc(linger, func() {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			if s.expiry == expiry {
-				delete(r.services, name)
-				r.changed(name)
-			}
-		})
-		s.expiry = expiry
 	}
+}
+
+func (s *service) hasApplication() bool {
+	for id := range s.sources {
+		if strings.HasPrefix(id, applicationPrefix) {
+			return true
+		}
+	}
+	return false
+}
+
+// expireLater forgets a service's departed application, and with it a service that no monitor names.
+func (r *registry) expireLater(name string, s *service) {
+	var expiry *time.Timer
+	expiry = time.AfterFunc(linger, func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if s.expiry != expiry {
+			return
+		}
+		s.expiry = nil
+		s.drop(s.departed)
+		if !s.monitored {
+			delete(r.services, name)
+		}
+		r.changed(name)
+	})
+	s.expiry = expiry
 }

@@ -35,7 +35,7 @@ func TestAServiceLingersUnlessItIsDeleted(t *testing.T) {
 		defer r.close()
 		for _, name := range []string{"deleted", "exited", "restarted"} {
 			_ = r.join(name, "first", 1, v1alpha1.Analysis{})
-			r.leave(name, "first", name == "deleted")
+			r.leave(name, "first", map[string]departure{"deleted": deleted, "exited": vanished, "restarted": vanished}[name])
 		}
 		after := func(d time.Duration, want ...string) {
 			time.Sleep(d)

@@ -4,19 +4,19 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"slices"
-	"time"
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hostshim/internal/cgroup"
+	"github.com/microview-io/microview/hostshim/internal/pace"
 	"github.com/microview-io/microview/hostshim/internal/process"
 	"github.com/microview-io/microview/hostshim/internal/scrape"
 	"github.com/microview-io/microview/internal/control/controlpb"
 )
 
-// leastScrapeTimeout is shorter than an agent's patience, so that the cause is
-// known by the time that a source is reported.
-const leastScrapeTimeout = 2 * time.Second
+// defaultBudgetPercent leaves an exporter that answers within 3 ms at the default interval.
+const defaultBudgetPercent = 3
 
 // addMonitor registers a monitor's services, and makes a poller for each target.
 func (s *Shim) addMonitor(ctx context.Context, monitor v1alpha1.MetricMonitor) error {
@@ -40,6 +40,7 @@ func (s *Shim) addMonitor(ctx context.Context, monitor v1alpha1.MetricMonitor) e
 		s.pollers = append(s.pollers, p)
 
 		target.Service = name
+		target.Scrape = v1alpha1.Scrape{} // the same URL at two paces is still the same
 		if slices.Contains(targets[name], target) {
 			return fmt.Errorf("service %s lists %s twice: remove one", name, p.id)
 		}
@@ -54,12 +55,18 @@ func (s *Shim) addMonitor(ctx context.Context, monitor v1alpha1.MetricMonitor) e
 
 func newPoller(ctx context.Context, r *registry, service string, target v1alpha1.StaticTarget, analysis *v1alpha1.Analysis, isPod bool) (*poller, error) {
 	p := &poller{registry: r, service: service, interval: analysis.Interval.Duration}
+	// Zero would say that the source has no poller.
+	p.state.poller = rand.Uint64() | 1
+	pacing := pace.Config{Interval: p.interval}
 	var err error
 	switch {
 	case target.URL != "":
 		p.id = scrape.Name(target.URL)
+		wanted := cmp.Or(target.Scrape, analysis.Scrape)
+		pacing.Period = wanted.Period.Duration
+		pacing.Budget = cmp.Or(wanted.BudgetPercent, defaultBudgetPercent) / 100
 		p.source, err = scrape.Open(ctx, target.URL, scrape.Options{
-			Timeout: max(leastScrapeTimeout, p.interval), Pod: isPod,
+			Timeout: max(pace.LeastTimeout, p.interval), Pod: isPod, Waiting: p.noteWait,
 			Keep: func(name string) bool {
 				_, judged := analysis.Rule(name)
 				return judged
@@ -72,5 +79,6 @@ func newPoller(ctx context.Context, r *registry, service string, target v1alpha1
 		p.id = fmt.Sprintf("pid:%d", target.PID)
 		p.source, err = process.Open(int(target.PID))
 	}
+	p.pacer = pace.New(pacing)
 	return p, err
 }

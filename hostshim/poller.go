@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/microview-io/microview/hostshim/internal/pace"
 	"github.com/microview-io/microview/hostshim/internal/source"
 	"github.com/microview-io/microview/internal/cadence"
 	"github.com/microview-io/microview/internal/control"
@@ -19,21 +20,31 @@ const (
 	slowestRetry = time.Second
 	// costlyRetry follows a failure that took much work, such as unpacking a gzip bomb.
 	costlyRetry = 3 * time.Second
+	// confirmPause lies between a failure of the service and the poll that confirms it, whatever the interval.
+	confirmPause = 100 * time.Millisecond
 	// namingCost is charged for each of a source's series whenever they change, because
 	// agents then lay them all out again. That leaves a source 20,000 a second.
 	namingCost = 25 * time.Microsecond
 )
 
-// poller copies one source into its region, once an interval.
+// poller copies one source into its region, at the source's pace.
 type poller struct {
 	registry    *registry
 	service, id string
 	source      source.Source
 	interval    time.Duration
+	pacer       *pace.Pacer
+	// mayEnd is set if the source's program may finish its work and exit, which is then no failure.
+	mayEnd bool
 
 	// state is what the registry has. The poller holds its region.
 	state         sourceState
 	layout, count int // of its series
+	// condition is what the region's header says.
+	condition region.Condition
+	// failures counts the polls that have failed in a row. suspected is set if one of them was the service's fault.
+	failures  int
+	suspected bool
 }
 
 func (p *poller) run(ctx context.Context) {
@@ -43,38 +54,91 @@ func (p *poller) run(ctx context.Context) {
 		}
 	}()
 	schedule := cadence.New(time.Now(), p.interval, 0)
-	answers, names := newPollBackoff(p.interval), newPollBackoff(p.interval)
-	timer := time.NewTimer(0)
+	timer := time.NewTimer(time.Until(schedule.Due))
 	defer timer.Stop()
-	for failures := 0; ; {
-		timer.Reset(time.Until(schedule.Due))
+	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-timer.C:
 		}
-		asked := time.Now()
-		sample, err := p.source.Poll(ctx)
-		period := p.interval
-		if err == nil {
-			slow, restless := answers.note(time.Since(asked)), names.note(p.namingCost(sample))
-			period = max(slow, restless)
-			err = p.publish(sample, period, restless > p.interval)
+		err := p.poll(ctx)
+		if ctx.Err() != nil {
+			return
 		}
-		if err == nil {
-			failures = 0
-		} else {
-			failures++
+		if err != nil && p.noteFailure(err) {
+			timer.Reset(confirmPause)
+			continue
 		}
-		if failures == 1 && ctx.Err() == nil {
-			p.state.err = strings.ToValidUTF8(err.Error(), "?")
-			p.registry.setSource(p.service, p.id, p.state)
-		}
-		pause := max(min(slowestRetry, time.Duration(failures/4)*p.interval), time.Until(schedule.Due.Add(period-p.interval/2)))
-		if _, costly := errors.AsType[source.Costly](err); costly {
-			pause = max(pause, costlyRetry)
-		}
-		schedule.Advance(time.Now().Add(pause))
+		schedule.Advance(time.Now().Add(p.pause(schedule.Due, err)))
+		timer.Reset(time.Until(schedule.Due))
+	}
+}
+
+func (p *poller) poll(ctx context.Context) error {
+	asked := time.Now()
+	sample, err := p.source.Poll(ctx)
+	if err != nil {
+		return err
+	}
+	cost := pace.Poll{Answering: sample.Answering, Naming: p.namingCost(sample)}
+	if cost.Answering == 0 {
+		cost.Answering = time.Since(asked)
+	}
+	// This comes first, so that no reader sees a new snapshot beside the old condition.
+	p.setCondition(region.Condition{})
+	if err := p.publish(sample, p.pacer.Note(cost)); err != nil {
+		return err
+	}
+	p.failures = 0
+	p.suspected = false
+	return nil
+}
+
+// pause returns the least time until the next poll, after one that was due at some time and ended with err.
+func (p *poller) pause(due time.Time, err error) time.Duration {
+	period := max(p.interval, p.state.pace.Period)
+	pause := min(slowestRetry, time.Duration(p.failures/4)*p.interval)
+	if failure, _ := errors.AsType[source.Failure](err); failure.Gone {
+		// Asking costs a program that does not run nothing, and its return should be seen soon.
+		period = min(period, max(p.interval, slowestRetry))
+	}
+	if _, costly := errors.AsType[source.Costly](err); costly {
+		pause = costlyRetry
+	}
+	return max(pause, time.Until(due.Add(period-p.interval/2)))
+}
+
+// noteWait is called, on another goroutine, while a poll waits for its answer.
+func (p *poller) noteWait(waited time.Duration) {
+	if waited > p.pacer.Patience() {
+		p.setCondition(region.Condition{Waited: waited, Failed: p.condition.Failed})
+	}
+}
+
+// noteFailure tells agents of a poll that failed. It reports whether another must follow soon, to confirm that
+// the service is at fault.
+func (p *poller) noteFailure(err error) (confirm bool) {
+	p.failures++
+	if p.failures == 1 {
+		p.state.err = strings.ToValidUTF8(err.Error(), "?")
+		p.registry.setSource(p.service, p.id, p.state)
+	}
+	failure, isFailure := errors.AsType[source.Failure](err)
+	hasAnswered := p.state.region != nil
+	blamed := isFailure && hasAnswered && (!failure.Gone || !p.mayEnd)
+	// A failure that ends a stall needs no second one.
+	confirmed := blamed && (p.suspected || p.condition.Waited > 0)
+	p.suspected = p.suspected || blamed
+	p.setCondition(region.Condition{Failed: p.condition.Failed || confirmed})
+	return blamed && !confirmed
+}
+
+// setCondition does nothing for a source that has never answered.
+func (p *poller) setCondition(condition region.Condition) {
+	if p.state.region != nil && condition != p.condition {
+		p.condition = condition
+		p.state.region.Frame.SetCondition(condition)
 	}
 }
 
@@ -88,12 +152,10 @@ func (p *poller) namingCost(sample *source.Sample) time.Duration {
 // publish writes a sample. A slot never changes its meaning, so an agent whose
 // layout is a moment old still reads the right values: when series are removed
 // or outgrow the region, they move to a new one.
-func (p *poller) publish(sample *source.Sample, period time.Duration, restless bool) error {
+func (p *poller) publish(sample *source.Sample, paced pace.Pace) error {
 	next := p.state
-	next.err, next.period, next.restless = "", 0, restless
-	if period > p.interval {
-		next.period = period
-	}
+	next.err = ""
+	next.pace = paced
 	count := len(sample.Series)
 	moved := next.region == nil || sample.Layout != p.layout || count > len(next.region.Frame.Slots())
 	if moved {
@@ -108,10 +170,9 @@ func (p *poller) publish(sample *source.Sample, period time.Duration, restless b
 		next.series, p.count = nil, 0
 	}
 	next.region.Frame.Publish(sample.Stamp, sample.Values)
-	if !moved && count == p.count && p.state.err == "" && next.period == p.state.period && restless == p.state.restless {
+	if !moved && count == p.count && p.state.err == "" && paced == p.state.pace {
 		return nil
 	}
-
 	for ; p.count < count; p.count++ {
 		next.series = next.series.with(control.EncodeSeries(sample.Series[p.count], p.count))
 	}

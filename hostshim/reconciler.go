@@ -45,8 +45,11 @@ type runningPoller struct {
 // admittedPod is a pod whose applications may attach.
 type admittedPod struct {
 	service, name string
-	conns         map[*net.UnixConn]struct{}
-	attached      sync.WaitGroup
+	mayEnd        bool
+	// departed is the ID of its last application, which stays listed until another attaches.
+	departed string
+	conns    map[*net.UnixConn]struct{}
+	attached sync.WaitGroup
 }
 
 func newReconciler(r *registry, node string) *reconciler {
@@ -94,7 +97,7 @@ func (r *reconciler) stop() {
 }
 
 func (r *reconciler) setTargets(ctx context.Context, s *runningService, want *cluster.Service) {
-	polling := v1alpha1.Analysis{Interval: want.Analysis.Interval, Metrics: want.Analysis.Metrics, Exclude: want.Analysis.Exclude}
+	polling := v1alpha1.Analysis{Interval: want.Analysis.Interval, Scrape: want.Analysis.Scrape, Metrics: want.Analysis.Metrics, Exclude: want.Analysis.Exclude}
 	same, before := reflect.DeepEqual(polling, s.polling), s.targets
 	s.polling, s.targets = polling, map[string]*runningPoller{}
 	for _, target := range want.Targets {
@@ -119,17 +122,18 @@ func (r *reconciler) poll(ctx context.Context, service string, target cluster.Ta
 	var p *poller
 	if target.Problem == "" {
 		var err error
-		if p, err = newPoller(ctx, r.registry, service, v1alpha1.StaticTarget{URL: target.URL, Cgroup: target.Cgroup}, analysis, true); err != nil {
+		if p, err = newPoller(ctx, r.registry, service, v1alpha1.StaticTarget{URL: target.URL, Cgroup: target.Cgroup, Scrape: target.Scrape}, analysis, true); err != nil {
 			target.Problem = err.Error()
 		}
 	}
 	if isNew || target.Problem != "" {
-		r.registry.setSource(service, target.ID, sourceState{place: target.Place, err: target.Problem})
+		r.registry.setSource(service, target.ID, sourceState{place: target.Place, err: target.Problem, failed: target.Crashed})
 	}
 	if target.Problem != "" {
 		return &runningPoller{target: target, stop: cancel}
 	}
 	p.id, p.state.place = target.ID, target.Place
+	p.mayEnd = target.MayEnd
 	var running sync.WaitGroup
 	running.Go(func() {
 		defer p.source.Close()
@@ -143,16 +147,16 @@ func (r *reconciler) poll(ctx context.Context, service string, target cluster.Ta
 
 func (r *reconciler) setPods(s *runningService, want *cluster.Service) {
 	for uid, pod := range s.pods {
-		if want.Applications[uid] == "" {
+		if _, wanted := want.Applications[uid]; !wanted {
 			r.evict(uid, pod)
 			delete(s.pods, uid)
 		}
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for uid, name := range want.Applications {
+	for uid, pod := range want.Applications {
 		if s.pods[uid] == nil {
-			s.pods[uid] = &admittedPod{service: want.Name, name: name, conns: map[*net.UnixConn]struct{}{}}
+			s.pods[uid] = &admittedPod{service: want.Name, name: pod.Name, mayEnd: pod.MayEnd, conns: map[*net.UnixConn]struct{}{}}
 			r.pods[uid] = s.pods[uid]
 		}
 	}
@@ -169,11 +173,8 @@ func (r *reconciler) evict(uid types.UID, pod *admittedPod) {
 	}
 	r.mu.Unlock()
 	pod.attached.Wait()
-	r.registry.removeSource(pod.service, pod.noteID())
+	r.registry.removeSource(pod.service, pod.departed)
 }
-
-// noteID names the source that stands for a pod's applications while none is attached.
-func (p *admittedPod) noteID() string { return p.name + "/sdk:" }
 
 // admit attaches an application to its pod's service, whatever name it asks for.
 func (r *reconciler) admit(uid types.UID, conn *net.UnixConn, hello sdkwire.Hello) (attachment, error) {
@@ -183,23 +184,28 @@ func (r *reconciler) admit(uid types.UID, conn *net.UnixConn, hello sdkwire.Hell
 	if pod == nil {
 		return attachment{}, errors.New("no LMAP has this pod: it joins one when it is ready, if a MetricMonitor selects it")
 	}
-	s := attachment{service: pod.service, id: fmt.Sprintf("%s%s/%d", pod.noteID(), hello.Process, hello.Instance), place: source.Place{Pod: pod.name}}
-	if r.registry.hasSource(s.service, s.id) {
+	s := attachment{service: pod.service, id: fmt.Sprintf("%s/sdk:%s/%d", pod.name, hello.Process, hello.Instance), place: source.Place{Pod: pod.name}}
+	if s.id != pod.departed && r.registry.hasSource(s.service, s.id) {
 		return attachment{}, fmt.Errorf("%s is already attached", s.id)
 	}
 	r.registry.setSource(s.service, s.id, sourceState{place: s.place})
-	r.registry.removeSource(s.service, pod.noteID())
+	if pod.departed != s.id {
+		r.registry.removeSource(s.service, pod.departed)
+	}
+	pod.departed = ""
 	pod.conns[conn] = struct{}{}
 	pod.attached.Add(1)
-	s.leave = func(deleted bool) {
+	s.leave = func(how departure) {
 		defer pod.attached.Done()
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		delete(pod.conns, conn)
-		r.registry.removeSource(s.service, s.id)
-		if len(pod.conns) == 0 && !deleted {
-			r.registry.setSource(s.service, pod.noteID(), sourceState{place: s.place, err: disconnected})
+		if len(pod.conns) > 0 || how == deleted {
+			r.registry.removeSource(s.service, s.id)
+			return
 		}
+		pod.departed = s.id
+		r.registry.setSource(s.service, s.id, sourceState{place: s.place, err: disconnected, failed: how == vanished && !pod.mayEnd})
 	}
 	return s, nil
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/microview-io/microview/api/v1alpha1"
+	"github.com/microview-io/microview/hostshim/internal/pace"
 	"github.com/microview-io/microview/hostshim/internal/source"
 	"github.com/microview-io/microview/internal/control/controlpb"
 	"github.com/microview-io/microview/internal/region"
@@ -50,6 +51,8 @@ type service struct {
 	monitored bool
 	owner     uint32
 	expiry    *time.Timer
+	// departed is the ID of its last application, for as long as that is listed after it has gone.
+	departed string
 }
 
 // sourceState is replaced as a whole, and never changed in place.
@@ -58,10 +61,14 @@ type sourceState struct {
 	live   bool
 	series seriesList
 	err    string
-	period time.Duration // set while it is longer than the interval
-	// restless says that the period is longer because its series keep changing.
-	restless bool
-	place    source.Place
+	// bridged is set if an application publishes the region's snapshots.
+	bridged bool
+	// failed says that it has no region because its program has crashed.
+	failed bool
+	pace   pace.Pace
+	// poller tells each poller of a source from the one before.
+	poller uint64
+	place  source.Place
 	// verdicts is set if the application has registered a hook.
 	verdicts chan<- *controlpb.Verdict
 	// These two are set for a source of packets.

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/microview-io/microview/hostshim/internal/pace"
 	"github.com/microview-io/microview/internal/control"
 	"github.com/microview-io/microview/internal/control/controlpb"
 	"github.com/microview-io/microview/internal/region"
@@ -142,7 +143,8 @@ func (s *session) export(c change, before exports) *controlpb.Service {
 	s.exported[c.name] = now
 	for _, id := range slices.Sorted(maps.Keys(c.sources)) {
 		state := c.sources[id]
-		source := &controlpb.Source{Id: id, Live: state.live, Error: state.err, PeriodNanos: int64(state.period), Restless: state.restless}
+		source := &controlpb.Source{Id: id, Live: state.live, Bridged: state.bridged, Error: state.err, Failed: state.failed, Poller: state.poller}
+		describePace(state.pace, source)
 		source.Pod, source.Container, source.Sidecars = state.place.Pod, state.place.Container, state.place.Sidecars
 		out.Sources, out.Hooked = append(out.Sources, source), out.Hooked || state.verdicts != nil
 		if state.region == nil {
@@ -169,6 +171,19 @@ func (s *session) export(c change, before exports) *controlpb.Service {
 		state.series.describe(source)
 	}
 	return out
+}
+
+var wirePaces = map[pace.Reason]controlpb.Source_PacedBy{
+	pace.Overload: controlpb.Source_OVERLOAD, pace.Budget: controlpb.Source_BUDGET,
+	pace.Setting: controlpb.Source_SETTING, pace.Preset: controlpb.Source_PRESET,
+}
+
+func describePace(paced pace.Pace, out *controlpb.Source) {
+	if paced.Reason != pace.EveryInterval {
+		out.PeriodNanos = int64(paced.Period)
+		out.Restless = paced.Reason == pace.Restless
+		out.PacedBy = wirePaces[paced.Reason]
+	}
 }
 
 // origin fills in what a service outside Kubernetes leaves unsaid.

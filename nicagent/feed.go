@@ -31,6 +31,7 @@ type feed struct {
 	frame  region.Frame
 	values []float64
 	clock  sourceClock
+	outage outageWatch
 	epochs *epochFeed // nil unless it is a source of packets
 
 	// stamp is the source's latest, and movedAt is when the agent first saw it.
@@ -47,6 +48,11 @@ func (f *feed) follow(plan sourcePlan) {
 	if plan.ref != f.ref {
 		f.readErr = nil
 		f.goneSince = time.Time{}
+		f.outage.hasRead = false
+		f.outage.quiet = 0
+	}
+	if plan.failed && !f.failed {
+		f.outage.failedSince = time.Now()
 	}
 	switch {
 	case plan.capture == nil:
@@ -134,7 +140,8 @@ func (f *feed) silence(now time.Time, interval time.Duration) string {
 	interval = max(interval, f.period)
 	failing := f.stamp == 0 || quiet > max(failureTimeout, 3*interval)
 	switch {
-	case f.err != "" && failing:
+	// A failure that the LMAP has been told of needs no three periods to be sure.
+	case f.err != "" && (failing || f.outage.told && quiet > failureTimeout):
 		return f.err
 	case f.readErr != nil && failing:
 		return f.readErr.Error()

@@ -49,7 +49,8 @@ type pipeline struct {
 func (p *pipeline) apply(plan *plan, reader transport.Reader) {
 	now := time.Now()
 	p.hooked = plan.hooked
-	if p.settings != plan.settings {
+	resettled := p.settings != plan.settings
+	if resettled {
 		p.settings = plan.settings
 		// The status drops its warnings when the settings change, so any that still holds must be given again.
 		p.warned = nil
@@ -70,6 +71,11 @@ func (p *pipeline) apply(plan *plan, reader transport.Reader) {
 		if f.ref != source.ref {
 			reader.Forget(f.ref)
 		}
+		// A counter that is new to the LMAP counts from zero only if it is new at its source. After a change of
+		// the settings or of the poller, it may merely have been left out until now.
+		if f.stamp != 0 && (resettled || f.poller != source.poller) {
+			p.lmap.Suspend(source.id)
+		}
 		f.follow(source)
 		if source.ref != (transport.Ref{}) {
 			p.lmap.SetSeries(&source)
@@ -85,8 +91,8 @@ func (p *pipeline) apply(plan *plan, reader transport.Reader) {
 	}
 
 	for topic, restless := range map[string]bool{"slow": false, "restless": true} {
-		if i := slices.IndexFunc(plan.sources, func(s sourcePlan) bool { return s.period > 0 && s.restless == restless }); i >= 0 {
-			p.warn(now, topic, slowProblem(plan.sources[i].id, plan.sources[i].period, restless))
+		if i := slices.IndexFunc(plan.sources, func(s sourcePlan) bool { return s.paceProblem != "" && s.restless == restless }); i >= 0 {
+			p.warn(now, topic, plan.sources[i].paceProblem)
 		} else {
 			p.withdraw(now, topic)
 		}
@@ -115,6 +121,10 @@ func (p *pipeline) appendReads(reads []transport.Read) []transport.Read {
 // step takes its own reads from the front of reads, and returns the rest. It
 // reports whether a key that the shim still names has stopped working.
 func (p *pipeline) step(now time.Time, reads []transport.Read, detached bool) (rest []transport.Read, stale bool) {
+	t := tick{now: now, interval: p.config.Interval, detached: detached}
+	if elapsed := now.Sub(p.lastStep); elapsed <= t.interval+mostLateness {
+		t.witnessed = elapsed
+	}
 	p.discountStall(now)
 	series := 0
 	read := false
@@ -129,8 +139,12 @@ func (p *pipeline) step(now time.Time, reads []transport.Read, detached bool) (r
 				f.clock.observe(now, stamp)
 				series += len(f.values)
 				read = true
+				f.outage.told = false
 			}
+			p.judgeOutage(f, t, reads[0].Err == nil)
 			reads = reads[1:]
+		} else {
+			p.judgeOutage(f, t, false)
 		}
 		stale = stale || f.staleKey(now)
 		cause := f.silence(now, p.config.Interval)

@@ -45,8 +45,13 @@ type sourcePlan struct {
 	period time.Duration
 	// restless is set if the period is longer because the source's series keep changing.
 	restless bool
-	series   []lmap.Series
-	slots    []slot // parallel to series
+	// paceProblem is the warning that its period deserves, if any.
+	paceProblem string
+	// These are as in controlpb.Source.
+	bridged, failed bool
+	poller          uint64
+	series          []lmap.Series
+	slots           []slot // parallel to series
 	// offered has every series, judged or not, and offeredSlots is parallel to them. Only a recording keeps them.
 	offered      *declare.Source
 	offeredSlots []slot
@@ -87,6 +92,10 @@ func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis,
 	out := sourcePlan{id: source.GetId(), ref: control.DecodeRef(source.GetRegion()), live: source.GetLive(), err: source.GetError()}
 	out.period = time.Duration(source.GetPeriodNanos())
 	out.restless = source.GetRestless()
+	out.paceProblem = paceProblem(source)
+	out.bridged = source.GetBridged()
+	out.failed = source.GetFailed()
+	out.poller = source.GetPoller()
 	if out.ref.Slots > region.MaxSlots {
 		return sourcePlan{id: out.id, err: "its region is too large for this agent"}
 	}

@@ -2,11 +2,9 @@ package nicagent
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/internal/control"
@@ -16,6 +14,9 @@ import (
 
 // maxProblems bounds each kind of problem in a status: sources that are down, slow sources and warnings.
 const maxProblems = 4
+
+// maxPaced bounds the sources whose periods a status gives.
+const maxPaced = 16
 
 // statusTable holds each service's status for the shim. It keeps only the latest and not a queue, so a new session
 // gets the full state, and a slow one misses only states that have already passed.
@@ -35,7 +36,8 @@ type serviceStatus struct {
 	features int
 	// down maps each source that is down to the cause.
 	down map[string]string
-	// slow has a message for each source that the shim polls less often than the interval.
+	// paced has the sources that the shim polls less often than the interval, and slow the warnings of that.
+	paced    []*controlpb.PacedSource
 	slow     []string
 	warnings []string
 	// anomaly is the latest one, whether it is open or has ended.
@@ -62,22 +64,19 @@ func (t *statusTable) follow(service *controlpb.Service) {
 	}
 	s.sources = len(service.GetSources())
 	s.slow = nil
+	s.paced = nil
 	for _, source := range service.GetSources() {
-		if source.GetPeriodNanos() > 0 && len(s.slow) < maxProblems {
-			s.slow = append(s.slow, slowProblem(source.GetId(), time.Duration(source.GetPeriodNanos()), source.GetRestless()))
+		if problem := paceProblem(source); problem != "" && len(s.slow) < maxProblems {
+			s.slow = append(s.slow, problem)
+		}
+		if source.GetPeriodNanos() > 0 && len(s.paced) < maxPaced {
+			s.paced = append(s.paced, &controlpb.PacedSource{Id: source.GetId(), PeriodNanos: source.GetPeriodNanos()})
 		}
 	}
 	maps.DeleteFunc(s.down, func(id, _ string) bool {
 		return !slices.ContainsFunc(service.GetSources(), func(source *controlpb.Source) bool { return source.GetId() == id })
 	})
 	t.mark(service.GetName())
-}
-
-func slowProblem(source string, period time.Duration, restless bool) string {
-	if restless {
-		return fmt.Sprintf("%s keeps inventing series, and so is read every %v: leave out the metric whose labels change with a monitor's spec.exclude", source, period)
-	}
-	return fmt.Sprintf("%s is slow to answer, and so is read every %v: have it serve fewer metrics, or use the SDK", source, period)
 }
 
 func (t *statusTable) setLag(problem string) {
@@ -163,6 +162,7 @@ func (t *statusTable) next() *controlpb.Status {
 			continue
 		}
 		status := &controlpb.Status{Service: name, State: s.state, Features: uint32(s.features), LastAnomaly: control.EncodeAnomaly(&s.anomaly)}
+		status.Paced = s.paced
 		if len(s.down) >= s.sources {
 			status.State = controlpb.Status_PENDING
 		}

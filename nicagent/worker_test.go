@@ -151,7 +151,7 @@ func TestStatusNamesASlowSourceWhileItIsSlow(t *testing.T) {
 	b, s := newStatusTable(), service("a", "100ms", 1)
 	s.Sources[0].PeriodNanos = int64(800 * time.Millisecond)
 	b.follow(s)
-	b.note(&hooks.Event{Kind: hooks.Warning, Service: "a", Detail: slowProblem("source", 800*time.Millisecond, false)})
+	b.note(&hooks.Event{Kind: hooks.Warning, Service: "a", Detail: paceProblem(s.Sources[0])})
 	if got := b.next().GetProblems(); len(got) != 1 || !strings.Contains(got[0], "read every 800ms") {
 		t.Errorf("got %q", got)
 	}

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	heartbeat = 250 * time.Millisecond
+	heartbeat = sdkwire.Heartbeat
 	hookQueue = 256
 )
 

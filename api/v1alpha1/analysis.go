@@ -25,6 +25,9 @@ type Analysis struct {
 	// +kubebuilder:validation:XValidation:rule="duration(self) >= duration('10ms') && duration(self) <= duration('1h')",message="must be a time from 10ms to 1h"
 	Interval *metav1.Duration `json:"interval,omitempty"`
 
+	// Scrape says how often exporters are read. When unset, each gets 3% of its time.
+	Scrape Scrape `json:"scrape,omitzero"`
+
 	// Metrics chooses the metrics to judge. The first rule that matches a name
 	// applies. When unset, every metric is judged.
 	// +kubebuilder:validation:MaxItems=1024
@@ -91,6 +94,9 @@ func (a *Analysis) Validate() error {
 		return fmt.Errorf("maxFeatures is %d: choose from 1 to %d", a.MaxFeatures, maxFeatures)
 	case len(a.Metrics)+len(a.Exclude) > maxRules:
 		return fmt.Errorf("metrics and exclude have more than %d entries: use patterns", maxRules)
+	}
+	if err := a.Scrape.validate(); err != nil {
+		return err
 	}
 	for i, rule := range a.Metrics {
 		if err := validatePattern(rule.Name); err != nil {

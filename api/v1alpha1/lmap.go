@@ -130,8 +130,23 @@ type LMAPStatus struct {
 	// Features counts the values that are judged at each tick.
 	Features int32 `json:"features,omitempty"`
 
+	// Paced lists the sources that are read less often than the interval, 16 at most.
+	// +listType=atomic
+	Paced []PacedSource `json:"paced,omitempty"`
+
 	// LastAnomaly is the latest anomaly, open or ended.
 	LastAnomaly *Anomaly `json:"lastAnomaly,omitempty"`
+}
+
+// PacedSource is a source that is read less often than the interval.
+type PacedSource struct {
+	// Source is a pod's name, with the port and path of its exporter.
+	// +required
+	Source string `json:"source"`
+
+	// Period is the time between its scrapes.
+	// +required
+	Period metav1.Duration `json:"period"`
 }
 
 // Anomaly is a span of time in which a service was not as it had been.

@@ -124,6 +124,9 @@ type PodMetricsEndpoint struct {
 	// +kubebuilder:default=http
 	// +kubebuilder:validation:Enum=http;https
 	Scheme string `json:"scheme,omitempty"`
+
+	// Scrape replaces the monitor's for this endpoint.
+	Scrape Scrape `json:"scrape,omitzero"`
 }
 
 // MetricMonitorStatus is what the operator has seen of a MetricMonitor.

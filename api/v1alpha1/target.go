@@ -27,6 +27,9 @@ type StaticTarget struct {
 
 	// PID is the ID of a process.
 	PID int32 `json:"pid,omitempty"`
+
+	// Scrape replaces the monitor's for this URL.
+	Scrape Scrape `json:"scrape,omitzero"`
 }
 
 // Validate checks the form of a target, not that it exists.
@@ -44,8 +47,13 @@ func (t StaticTarget) Validate() error {
 		return fmt.Errorf("pid is %d: use the ID of a running process", t.PID)
 	case validateService(t.Service) != nil:
 		return fmt.Errorf("service %w", validateService(t.Service))
+	case t.URL == "" && t.Scrape != Scrape{}:
+		return errors.New("scrape is only for a url: a cgroup or a process is read once an interval")
 	case t.URL == "":
 		return nil
+	}
+	if err := t.Scrape.validate(); err != nil {
+		return err
 	}
 	const fix = "write it like http://localhost:9100/metrics"
 	u, err := url.Parse(t.URL)

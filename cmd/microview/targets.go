@@ -19,6 +19,7 @@ type targetFlags struct {
 	shim             shimconfig.Options
 	interval, warmup time.Duration
 	detector         string
+	scrape           v1alpha1.Scrape
 }
 
 func (t *targetFlags) add(cmd *cobra.Command, sdkSocket string) {
@@ -27,6 +28,9 @@ func (t *targetFlags) add(cmd *cobra.Command, sdkSocket string) {
 	flags := cmd.Flags()
 	flags.StringArrayVarP(&t.shim.Files, "file", "f", nil, "YAML `FILE` of MetricMonitors, NetworkMonitors, Hooks and Secrets; flags that are given override it")
 	addDuration(cmd, &t.interval, "interval", defaults.Interval.Duration, "time between looks, from 10ms")
+	addDuration(cmd, &t.scrape.Period.Duration, "scrape-period", 0, "fixed time between an exporter's scrapes, in place of a budget")
+	flags.Float64Var(&t.scrape.BudgetPercent, "scrape-budget", 0, "`PERCENT` of its time that an exporter may spend answering; a slower one is read less often (default 3)")
+	cmd.MarkFlagsMutuallyExclusive("scrape-period", "scrape-budget")
 	addDuration(cmd, &t.warmup, "warmup", defaults.Detector.Warmup.Duration, "time to learn before judging")
 	addChoice(cmd, &t.detector, "detector", "how to score", "adaptive", "classic")
 	flags.StringVar(&t.shim.SDKSocket, "sdk-socket", sdkSocket, "`PATH` at which to serve applications that use the SDK")
@@ -44,6 +48,9 @@ func (t *targetFlags) overrides(cmd *cobra.Command) detectorconfig.Overrides {
 	var overrides detectorconfig.Overrides
 	if changed(cmd, "interval") {
 		overrides.Interval = &t.interval
+	}
+	if changed(cmd, "scrape-period") || changed(cmd, "scrape-budget") {
+		overrides.Scrape = &t.scrape
 	}
 	if changed(cmd, "warmup") {
 		overrides.Warmup = &t.warmup

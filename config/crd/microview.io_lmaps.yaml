@@ -332,6 +332,29 @@ spec:
                       - http
                       - https
                       type: string
+                    scrape:
+                      description: Scrape replaces the monitor's for this endpoint.
+                      properties:
+                        budgetPercent:
+                          description: |-
+                            BudgetPercent is the share of its time that an exporter may spend answering, going by
+                            its usual answer. One that would need more is read less often. It defaults to 3.
+                          maximum: 100
+                          minimum: 0.01
+                          type: number
+                        period:
+                          description: |-
+                            Period is a fixed time between scrapes, from 10ms to 1h. It is rounded up to whole
+                            intervals, and replaces the budget and the least period of the exporter's preset.
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a time from 10ms to 1h
+                            rule: duration(self) >= duration('10ms') && duration(self)
+                              <= duration('1h')
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set at most one of period and budgetPercent
+                        rule: '!has(self.period) || !has(self.budgetPercent)'
                   type: object
                   x-kubernetes-validations:
                   - message: set exactly one of port and portNumber
@@ -345,6 +368,30 @@ spec:
                   type: string
                 type: array
                 x-kubernetes-list-type: set
+              scrape:
+                description: Scrape says how often exporters are read. When unset,
+                  each gets 3% of its time.
+                properties:
+                  budgetPercent:
+                    description: |-
+                      BudgetPercent is the share of its time that an exporter may spend answering, going by
+                      its usual answer. One that would need more is read less often. It defaults to 3.
+                    maximum: 100
+                    minimum: 0.01
+                    type: number
+                  period:
+                    description: |-
+                      Period is a fixed time between scrapes, from 10ms to 1h. It is rounded up to whole
+                      intervals, and replaces the budget and the least period of the exporter's preset.
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a time from 10ms to 1h
+                      rule: duration(self) >= duration('10ms') && duration(self) <=
+                        duration('1h')
+                type: object
+                x-kubernetes-validations:
+                - message: set at most one of period and budgetPercent
+                  rule: '!has(self.period) || !has(self.budgetPercent)'
               sdk:
                 default: true
                 description: SDK adds the metrics of applications that mount the microview.io
@@ -576,6 +623,26 @@ spec:
                   describes.
                 format: int64
                 type: integer
+              paced:
+                description: Paced lists the sources that are read less often than
+                  the interval, 16 at most.
+                items:
+                  description: PacedSource is a source that is read less often than
+                    the interval.
+                  properties:
+                    period:
+                      description: Period is the time between its scrapes.
+                      type: string
+                    source:
+                      description: Source is a pod's name, with the port and path
+                        of its exporter.
+                      type: string
+                  required:
+                  - period
+                  - source
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
               replicas:
                 description: |-
                   Replicas counts the pods being read. A new pod joins once it is ready, or a

@@ -298,6 +298,29 @@ spec:
                       - http
                       - https
                       type: string
+                    scrape:
+                      description: Scrape replaces the monitor's for this endpoint.
+                      properties:
+                        budgetPercent:
+                          description: |-
+                            BudgetPercent is the share of its time that an exporter may spend answering, going by
+                            its usual answer. One that would need more is read less often. It defaults to 3.
+                          maximum: 100
+                          minimum: 0.01
+                          type: number
+                        period:
+                          description: |-
+                            Period is a fixed time between scrapes, from 10ms to 1h. It is rounded up to whole
+                            intervals, and replaces the budget and the least period of the exporter's preset.
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a time from 10ms to 1h
+                            rule: duration(self) >= duration('10ms') && duration(self)
+                              <= duration('1h')
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set at most one of period and budgetPercent
+                        rule: '!has(self.period) || !has(self.budgetPercent)'
                   type: object
                   x-kubernetes-validations:
                   - message: set exactly one of port and portNumber
@@ -305,6 +328,30 @@ spec:
                 maxItems: 8
                 type: array
                 x-kubernetes-list-type: atomic
+              scrape:
+                description: Scrape says how often exporters are read. When unset,
+                  each gets 3% of its time.
+                properties:
+                  budgetPercent:
+                    description: |-
+                      BudgetPercent is the share of its time that an exporter may spend answering, going by
+                      its usual answer. One that would need more is read less often. It defaults to 3.
+                    maximum: 100
+                    minimum: 0.01
+                    type: number
+                  period:
+                    description: |-
+                      Period is a fixed time between scrapes, from 10ms to 1h. It is rounded up to whole
+                      intervals, and replaces the budget and the least period of the exporter's preset.
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a time from 10ms to 1h
+                      rule: duration(self) >= duration('10ms') && duration(self) <=
+                        duration('1h')
+                type: object
+                x-kubernetes-validations:
+                - message: set at most one of period and budgetPercent
+                  rule: '!has(self.period) || !has(self.budgetPercent)'
               sdk:
                 default: true
                 description: SDK adds the metrics of applications that mount the microview.io
@@ -387,6 +434,29 @@ spec:
                       description: PID is the ID of a process.
                       format: int32
                       type: integer
+                    scrape:
+                      description: Scrape replaces the monitor's for this URL.
+                      properties:
+                        budgetPercent:
+                          description: |-
+                            BudgetPercent is the share of its time that an exporter may spend answering, going by
+                            its usual answer. One that would need more is read less often. It defaults to 3.
+                          maximum: 100
+                          minimum: 0.01
+                          type: number
+                        period:
+                          description: |-
+                            Period is a fixed time between scrapes, from 10ms to 1h. It is rounded up to whole
+                            intervals, and replaces the budget and the least period of the exporter's preset.
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a time from 10ms to 1h
+                            rule: duration(self) >= duration('10ms') && duration(self)
+                              <= duration('1h')
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set at most one of period and budgetPercent
+                        rule: '!has(self.period) || !has(self.budgetPercent)'
                     service:
                       description: |-
                         Service names the service that the source belongs to. Sources of one service

@@ -14,6 +14,7 @@ var wireKinds = []controlpb.Series_Kind{
 	metric.Count:            controlpb.Series_COUNT,
 	metric.CumulativeBucket: controlpb.Series_CUMULATIVE_BUCKET,
 	metric.Bucket:           controlpb.Series_BUCKET,
+	metric.Timestamp:        controlpb.Series_TIMESTAMP,
 }
 
 // EncodeSeries returns the wire form of the series whose value is in a slot.

@@ -10,9 +10,10 @@ import (
 
 // The words of the header. Slots follow it.
 const (
-	magicWord    = 0
-	stampWord    = 1
-	checksumWord = 2
+	magicWord     = 0
+	stampWord     = 1
+	checksumWord  = 2
+	conditionWord = 3
 
 	// HeaderWords fill one cache line.
 	HeaderWords = 8

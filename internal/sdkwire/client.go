@@ -13,6 +13,9 @@ import (
 	"github.com/microview-io/microview/internal/unixsock"
 )
 
+// Heartbeat is how often an application moves the stamp of its live region.
+const Heartbeat = 250 * time.Millisecond
+
 // RedialPause is how long an application waits before it looks for the shim again.
 const RedialPause = 500 * time.Millisecond
 

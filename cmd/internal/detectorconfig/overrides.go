@@ -1,7 +1,9 @@
 package detectorconfig
 
 import (
+	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -17,11 +19,15 @@ type Overrides struct {
 	Interval  *time.Duration
 	Warmup    *time.Duration
 	Algorithm string
+	Scrape    *v1alpha1.Scrape
 }
 
 // Apply puts the overrides into every monitor, and into the settings of applications that use the SDK.
 // Every error is a fault in the command line, because the monitors were valid before.
 func (o Overrides) Apply(shim *hostshim.Config) error {
+	if err := o.applyScrape(shim.Monitors); err != nil {
+		return err
+	}
 	for i := range shim.Monitors {
 		if err := o.applyToAnalysis(&shim.Monitors[i].Spec.Analysis); err != nil {
 			return err
@@ -33,6 +39,30 @@ func (o Overrides) Apply(shim *hostshim.Config) error {
 		}
 	}
 	return o.applyToAnalysis(&shim.SDKAnalysis)
+}
+
+// scrapeFlags turns the names of fields into those of their flags.
+var scrapeFlags = strings.NewReplacer("scrape.period", "--scrape-period", "scrape.budgetPercent", "--scrape-budget")
+
+// applyScrape replaces the pace of every exporter, also of one that has its own.
+func (o Overrides) applyScrape(monitors []v1alpha1.MetricMonitor) error {
+	if o.Scrape == nil {
+		return nil
+	}
+	if *o.Scrape == (v1alpha1.Scrape{}) {
+		return usage.Error(errors.New("--scrape-period or --scrape-budget is 0: choose a period from 10ms to 1h, or a budget from 0.01 to 100"))
+	}
+	if err := (&v1alpha1.Analysis{Scrape: *o.Scrape}).Validate(); err != nil {
+		return usage.Error(errors.New(scrapeFlags.Replace(err.Error())))
+	}
+	for i := range monitors {
+		spec := &monitors[i].Spec
+		spec.Scrape = *o.Scrape
+		for j := range spec.StaticTargets {
+			spec.StaticTargets[j].Scrape = v1alpha1.Scrape{}
+		}
+	}
+	return nil
 }
 
 func (o Overrides) applyToAnalysis(analysis *v1alpha1.Analysis) error {

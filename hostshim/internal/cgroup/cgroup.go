@@ -3,19 +3,23 @@ package cgroup
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/microview-io/microview/hostshim/internal/source"
 	"github.com/microview-io/microview/internal/region"
 )
 
 type cgroup struct {
-	folder string
-	files  source.Files
+	folder     string
+	files      source.Files
+	population population
 }
 
 // Open reads the group in a folder. Under v1 that may be any controller's folder:
@@ -46,6 +50,13 @@ func (c *cgroup) open() error {
 	if c.files.Empty() {
 		return fmt.Errorf("%s holds no readable cgroup file", c.folder)
 	}
+	// Under v2, an ancestor's limit binds the group too, as a pod's does its containers.
+	for _, folder := range folders {
+		for parent := filepath.Dir(folder); parent != filepath.Dir(parent) && isGroup(parent); parent = filepath.Dir(parent) {
+			_ = c.files.Add(filepath.Join(parent, memoryMaxFile), memoryMax)
+		}
+	}
+	c.population.folders = folders
 	return nil
 }
 
@@ -53,17 +64,37 @@ func (c *cgroup) Poll(context.Context) (*source.Sample, error) {
 	// A service that restarts gets a new group at the same path.
 	if c.files.Empty() {
 		if err := c.open(); err != nil {
-			return nil, err
+			return nil, blameRemoval(err)
 		}
 	}
 	stamp := region.Now()
 	sample, err := c.files.Read()
 	if err != nil {
 		c.files.Close()
-		return nil, err
+		return nil, blameRemoval(err)
+	}
+	if c.population.emptied(cpuTime(sample), stamp) {
+		return nil, errEmptied
 	}
 	sample.Stamp = stamp
 	return sample, nil
+}
+
+// blameRemoval marks an error as a failure of the service, if it says that the group has been removed.
+func blameRemoval(err error) error {
+	if errors.Is(err, unix.ENODEV) || errors.Is(err, os.ErrNotExist) {
+		return source.Failure{Cause: err, Gone: true}
+	}
+	return err
+}
+
+func cpuTime(sample *source.Sample) float64 {
+	for i, s := range sample.Series {
+		if s.Name == "cgroup_cpu_usage_seconds_total" {
+			return sample.Values[i]
+		}
+	}
+	return 0
 }
 
 func (c *cgroup) Close() { c.files.Close() }

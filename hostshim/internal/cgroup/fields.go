@@ -46,7 +46,10 @@ var files = []struct {
 		counter("memory_page_faults", source.Keyed("pgfault"), 1),
 		counter("memory_major_faults", source.Keyed("total_pgmajfault"), 1),
 		counter("memory_major_faults", source.Keyed("pgmajfault"), 1),
+		// In v1 the kernel itself takes the tightest limit of the group and its ancestors.
+		memoryLimit(v1Limit),
 	}},
+	{memoryMaxFile, memoryMax},
 	{"memory.events", []source.Field{
 		counter("memory_limit_hits", source.Keyed("max"), 1),
 		counter("memory_oom_kills", source.Keyed("oom_kill"), 1),
@@ -72,7 +75,37 @@ var files = []struct {
 	{"io.pressure", pressure("io")},
 }
 
+const memoryMaxFile = "memory.max"
+
+// noV1Limit is less than what v1 shows for no limit, which is the largest int64 rounded down to a page.
+const noV1Limit = 1 << 62
+
+func memoryLimit(parse func([]byte) float64) source.Field {
+	field := gauge("memory_limit_bytes", parse)
+	field.Limit = true
+	return field
+}
+
+var hierarchicalLimit = source.Keyed("hierarchical_memory_limit")
+
+func v1Limit(text []byte) float64 {
+	limit := hierarchicalLimit(text)
+	if limit >= noV1Limit {
+		return 0
+	}
+	return limit
+}
+
+func v2Limit(text []byte) float64 {
+	if bytes.HasPrefix(text, []byte("max")) {
+		return 0
+	}
+	return source.Number(text)
+}
+
 var (
+	memoryMax = []source.Field{memoryLimit(v2Limit)}
+
 	blkioBytes = []source.Field{
 		counter("io_read_bytes", overDevices(" Read "), 1),
 		counter("io_written_bytes", overDevices(" Write "), 1),

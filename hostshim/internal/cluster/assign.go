@@ -25,7 +25,7 @@ const (
 type assignment struct {
 	service string
 	// joined has the pods being read. They stay when they become unready.
-	joined map[types.UID]string
+	joined map[types.UID]Pod
 
 	modelKey   v1alpha1.ConfigMapKey
 	model      []byte
@@ -61,17 +61,17 @@ func (f *Follower) assign(ctx context.Context, key string, now time.Time) (again
 	}}
 	service.Analysis.Default()
 	var problems []string
-	joined := map[types.UID]string{}
+	joined := map[types.UID]Pod{}
 	for _, name := range spec.Pods {
 		pod := f.caches.pod(lmap.Namespace, name)
-		if pod == nil || pod.DeletionTimestamp != nil || pod.Status.StartTime == nil {
+		if pod == nil || pod.DeletionTimestamp != nil || pod.Status.StartTime == nil || pod.Status.Phase == corev1.PodSucceeded {
 			continue
 		}
-		if a.joined[pod.UID] == "" && !isReady(pod) && now.Sub(pod.Status.StartTime.Time) < startupTime {
+		if _, known := a.joined[pod.UID]; !known && !isReady(pod) && now.Sub(pod.Status.StartTime.Time) < startupTime {
 			again = retryPause
 			continue
 		}
-		joined[pod.UID] = name
+		joined[pod.UID] = Pod{Name: name, MayEnd: mayEnd(pod)}
 		service.Origin.ServiceName = traceService(&spec.Pipeline, pod, spec.Workload.Name)
 		service.Targets = append(service.Targets, endpointTargets(spec.PodMetricsEndpoints, pod)...)
 		if spec.Cgroups == nil || *spec.Cgroups {

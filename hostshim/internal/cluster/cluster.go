@@ -51,8 +51,15 @@ type Service struct {
 	Hooks    []string
 	Model    []byte
 	Targets  []Target
-	// Applications names the pods that may attach through the SDK.
-	Applications map[types.UID]string
+	// Applications has the pods that may attach through the SDK.
+	Applications map[types.UID]Pod
+}
+
+// Pod is one of a service's replicas.
+type Pod struct {
+	Name string
+	// MayEnd is set if its programs may finish their work and exit, as a Job's do.
+	MayEnd bool
 }
 
 // Target is one source to poll. Exactly one of URL, Cgroup and Problem is set.
@@ -61,8 +68,14 @@ type Target struct {
 	ID string
 	source.Place
 	URL, Cgroup string
+	// Scrape is the endpoint's own, if it has one.
+	Scrape v1alpha1.Scrape
+	// MayEnd is that of its Pod.
+	MayEnd bool
 	// Problem says why it cannot be read at present.
 	Problem string
+	// Crashed says that the Problem is a container that has ended when or as it should not have.
+	Crashed bool
 }
 
 // Follower keeps a shim in step with the cluster.

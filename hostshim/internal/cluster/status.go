@@ -56,6 +56,12 @@ func (s *report) status(attached bool, now time.Time) v1alpha1.LMAPStatus {
 		set(v1alpha1.ConditionDegraded, metav1.ConditionFalse, "AllJudged", "")
 	}
 
+	status.Paced = nil
+	for _, paced := range s.agent.GetPaced() {
+		period := metav1.Duration{Duration: time.Duration(paced.GetPeriodNanos())}
+		status.Paced = append(status.Paced, v1alpha1.PacedSource{Source: plain(paced.GetId(), maxMessage), Period: period})
+	}
+
 	if last := s.agent.GetLastAnomaly(); last != nil {
 		status.LastAnomaly = anomalyOf(last)
 	} else if last := status.LastAnomaly; last != nil && last.End == nil && s.agent != nil {

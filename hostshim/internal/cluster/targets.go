@@ -29,18 +29,37 @@ func containers(pod *corev1.Pod) []corev1.Container {
 	return all
 }
 
+// mayEnd reports whether a pod's programs are meant to exit. Only the kubelet can then tell a crash from a
+// good end, and it does so a second or two later.
+func mayEnd(pod *corev1.Pod) bool {
+	return pod.Spec.RestartPolicy == corev1.RestartPolicyNever || pod.Spec.RestartPolicy == corev1.RestartPolicyOnFailure
+}
+
+// crashed reports whether a container that is not running has ended when or as it should not have.
+func crashed(pod *corev1.Pod, status corev1.ContainerStatus) bool {
+	ended := cmp.Or(status.State.Terminated, status.LastTerminationState.Terminated)
+	if ended == nil || !mayEnd(pod) {
+		return ended != nil
+	}
+	// A sidecar is killed once the pod's work is done, so its exit code means nothing.
+	isSidecar := slices.ContainsFunc(pod.Spec.InitContainers, func(c corev1.Container) bool { return c.Name == status.Name })
+	return ended.ExitCode != 0 && !isSidecar
+}
+
 func cgroupTargets(finder *cgroup.Containers, pod *corev1.Pod) []Target {
 	all := containers(pod)
 	statuses := slices.Concat(pod.Status.ContainerStatuses, pod.Status.InitContainerStatuses)
 	var targets []Target
 	for _, c := range all {
 		t := Target{ID: pod.Name + "/" + c.Name, Place: source.Place{Pod: pod.Name, Container: c.Name, Sidecars: len(all) > 1}}
+		t.MayEnd = mayEnd(pod)
 		var status corev1.ContainerStatus
 		if i := slices.IndexFunc(statuses, func(s corev1.ContainerStatus) bool { return s.Name == c.Name }); i >= 0 {
 			status = statuses[i]
 		}
 		if status.State.Running == nil {
 			t.Problem = "the container is not running"
+			t.Crashed = crashed(pod, status)
 		} else if folder, err := finder.Find(status.ContainerID); err != nil {
 			t.Problem = err.Error()
 		} else {
@@ -68,6 +87,8 @@ func endpointTargets(endpoints []v1alpha1.PodMetricsEndpoint, pod *corev1.Pod) [
 		path := "/" + strings.TrimPrefix(cmp.Or(e.Path, "/metrics"), "/")
 		shown, _, _ := strings.Cut(path, "?") // a query may hold a secret
 		t := Target{ID: fmt.Sprintf("%s:%d%s", pod.Name, port, shown), Place: source.Place{Pod: pod.Name, Container: container, Sidecars: len(all) > 1}}
+		t.Scrape = e.Scrape
+		t.MayEnd = mayEnd(pod)
 		if pod.Status.PodIP == "" {
 			t.Problem = "the pod has no address"
 		} else {

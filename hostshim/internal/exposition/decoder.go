@@ -64,6 +64,7 @@ type Decoder struct {
 	absent  []int          // scrapes since each series was seen
 	bytes   int            // of the keys of index
 	scratch []byte
+	samples int // in the last scrape
 
 	spellings spellings
 	text      textState
@@ -79,6 +80,7 @@ func NewDecoder(keep func(name string) bool) *Decoder {
 func (d *Decoder) Decode(format Format, body []byte) (*source.Sample, error) {
 	d.forgetAbsent()
 	d.spellings.rewind()
+	d.samples = 0
 	for i := range d.sample.Values {
 		d.sample.Values[i] = math.NaN()
 		d.absent[i]++
@@ -95,7 +97,11 @@ func (d *Decoder) Decode(format Format, body []byte) (*source.Sample, error) {
 	return &d.sample, nil
 }
 
+// Samples returns how many the last scrape had, whether or not they were kept.
+func (d *Decoder) Samples() int { return d.samples }
+
 func (d *Decoder) set(i int, value float64) {
+	d.samples++
 	if i != dropped {
 		d.sample.Values[i], d.absent[i] = value, 0
 	}

@@ -17,7 +17,7 @@ import (
 	"github.com/microview-io/microview/lmap/metric"
 )
 
-var errExited = errors.New("the process has exited")
+var errExited = source.Failure{Cause: errors.New("the process has exited"), Gone: true}
 
 type process struct {
 	files source.Files

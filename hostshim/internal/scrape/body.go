@@ -32,6 +32,8 @@ var (
 type body struct {
 	own   bytes.Buffer
 	large *[maxBody + 1]byte
+	// outgrown is called before it waits for a large buffer.
+	outgrown func()
 }
 
 // read returns all of in, which is valid until release.
@@ -42,6 +44,7 @@ func (b *body) read(ctx context.Context, in io.Reader, deadline time.Time) ([]by
 	if _, err := b.own.ReadFrom(io.LimitReader(in, room)); err != nil || b.own.Len() < room {
 		return b.own.Bytes(), wrapRead(err)
 	}
+	b.outgrown()
 	select {
 	case largeTurns <- struct{}{}:
 	case <-time.After(time.Until(deadline)):
@@ -69,7 +72,7 @@ func wrapRead(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("reading the answer: %w", err)
+	return blameConnection(fmt.Errorf("reading the answer: %w", err))
 }
 
 func (b *body) release() {

@@ -13,6 +13,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"syscall"
 	"time"
 )
 
@@ -27,6 +28,7 @@ type connection struct {
 	request []byte
 
 	conn    net.Conn // nil between connections
+	socket  syscall.RawConn
 	unwatch func() bool
 	limited io.LimitedReader
 	in      *bufio.Reader
@@ -61,9 +63,19 @@ func (c *connection) ask(ctx context.Context, deadline time.Time) (*http.Respons
 	if err != nil {
 		return nil, err
 	}
+	if c.socket, err = socketOf(conn); err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
 	c.conn, c.limited.R, c.unwatch = conn, conn, context.AfterFunc(ctx, func() { _ = conn.Close() })
 	c.in.Reset(&c.limited)
 	return c.exchange(deadline)
+}
+
+func socketOf(conn net.Conn) (syscall.RawConn, error) {
+	if secure, isTLS := conn.(*tls.Conn); isTLS {
+		conn = secure.NetConn()
+	}
+	return conn.(*net.TCPConn).SyscallConn()
 }
 
 func (c *connection) exchange(deadline time.Time) (*http.Response, error) {
@@ -71,6 +83,9 @@ func (c *connection) exchange(deadline time.Time) (*http.Response, error) {
 		return nil, err
 	}
 	if _, err := c.conn.Write(c.request); err != nil {
+		return nil, err
+	}
+	if err := c.socket.Control(quickAck); err != nil {
 		return nil, err
 	}
 	for c.limited.N = maxHeader; ; {

@@ -26,6 +26,8 @@ type scraper struct {
 	decoder *exposition.Decoder
 	body    body
 	unzip   gzip.Reader
+	wait    waitTimer
+	remnant remnantCheck
 }
 
 // Options say how to scrape.
@@ -35,6 +37,9 @@ type Options struct {
 	Keep func(name string) bool
 	// Pod says that the address is of a pod on this node, which no certificate names.
 	Pod bool
+	// Waiting, if set, is called again and again while an answer takes long, on another goroutine and only
+	// during Poll. It gets the time since the question, less any in which this process did not run.
+	Waiting func(waited time.Duration)
 }
 
 // Open returns a source of the metrics at a URL.
@@ -57,7 +62,11 @@ func Open(ctx context.Context, address string, options Options) (source.Source, 
 	if err != nil {
 		return nil, err
 	}
-	return &scraper{server: server, timeout: options.Timeout, decoder: exposition.NewDecoder(options.Keep)}, nil
+	s := &scraper{server: server, timeout: options.Timeout, decoder: exposition.NewDecoder(options.Keep)}
+	s.wait.report = options.Waiting
+	// An exporter that has sent so much has not stalled, and the wait for a buffer is the shim's own.
+	s.body.outgrown = func() { s.wait.stop() }
+	return s, nil
 }
 
 // Name is a URL without its password or query, which may hold secrets.
@@ -71,12 +80,18 @@ func Name(address string) string {
 }
 
 func (s *scraper) Poll(ctx context.Context) (*source.Sample, error) {
+	s.wait.start()
 	sample, err := s.poll(ctx)
+	waited := s.wait.stop()
 	if err != nil {
 		s.server.hangUp()
 	}
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded) {
-		return nil, fmt.Errorf("no whole answer within %v: if the exporter is this slow, use a longer interval", s.timeout)
+		err = fmt.Errorf("no whole answer within %v: if the exporter is this slow, use a longer interval", s.timeout)
+		// If most of that time went unseen, it was the shim that stood still.
+		if waited >= s.timeout/2 {
+			err = source.Failure{Cause: err}
+		}
 	}
 	return sample, err
 }
@@ -85,7 +100,7 @@ func (s *scraper) poll(ctx context.Context) (*source.Sample, error) {
 	asked, deadline := region.Now(), time.Now().Add(s.timeout)
 	response, err := s.server.ask(ctx, deadline)
 	if err != nil {
-		return nil, fmt.Errorf("%w: check that the exporter runs at this address", err)
+		return nil, blameConnection(fmt.Errorf("%w: check that the exporter runs at this address", err))
 	}
 	// The exporter read its values at some time between question and answer.
 	stamp := asked + (region.Now()-asked)/2
@@ -94,6 +109,8 @@ func (s *scraper) poll(ctx context.Context) (*source.Sample, error) {
 	switch code := response.StatusCode; {
 	case code >= 300 && code < 400:
 		return nil, fmt.Errorf("HTTP %d, and redirects are not followed: give the final URL", code)
+	case code >= http.StatusInternalServerError:
+		return nil, source.Failure{Cause: fmt.Errorf("HTTP %d %s: see the exporter's log", code, http.StatusText(code))}
 	case code != http.StatusOK:
 		return nil, fmt.Errorf("HTTP %d %s: check the URL's path, usually /metrics", code, http.StatusText(code))
 	}
@@ -102,6 +119,8 @@ func (s *scraper) poll(ctx context.Context) (*source.Sample, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.wait.stop()
+	answering := region.Now() - asked
 	if response.Close || s.server.in.Buffered() > 0 { // what follows an answer is not the next one
 		s.server.hangUp()
 	}
@@ -112,7 +131,11 @@ func (s *scraper) poll(ctx context.Context) (*source.Sample, error) {
 	case err != nil:
 		return nil, fmt.Errorf("not Prometheus metrics: %w", err)
 	}
+	if err := s.remnant.check(s.decoder.Samples(), stamp); err != nil {
+		return nil, err
+	}
 	sample.Stamp = stamp
+	sample.Answering = answering
 	return sample, nil
 }
 

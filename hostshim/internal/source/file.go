@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strconv"
 
 	"golang.org/x/sys/unix"
@@ -22,6 +23,8 @@ type Field struct {
 	Parse func(text []byte) float64
 	// Unit converts the number to seconds or bytes. Zero means 1.
 	Unit float64
+	// Limit marks a field that several files may have. The least of them counts, and zero stands for no limit.
+	Limit bool
 }
 
 // Files reads fields from kernel files that it keeps open: reading one again
@@ -35,10 +38,16 @@ type Files struct {
 type openFile struct {
 	file   *os.File
 	fd     int
-	fields []Field
+	fields []placedField
 }
 
-// Add watches those of the fields that the file has and no earlier file had.
+// placedField is a field and the index of its series.
+type placedField struct {
+	Field
+	index int
+}
+
+// Add watches those of the fields that the file has and, but for limits, no earlier file had.
 func (f *Files) Add(path string, fields []Field) error {
 	file, err := os.Open(path)
 	if err != nil {
@@ -47,10 +56,16 @@ func (f *Files) Add(path string, fields []Field) error {
 	added := openFile{file: file, fd: int(file.Fd())}
 	text, err := f.read(added)
 	for _, field := range fields {
-		if err == nil && !f.has(field.Name) && !math.IsNaN(field.Parse(text)) {
-			added.fields = append(added.fields, field)
-			f.sample.Series = append(f.sample.Series, metric.Series{Name: field.Name, Kind: field.Kind})
+		index := slices.IndexFunc(f.sample.Series, func(s metric.Series) bool { return s.Name == field.Name })
+		if err != nil || index >= 0 && !field.Limit || math.IsNaN(field.Parse(text)) {
+			continue
 		}
+		if index < 0 {
+			index = len(f.sample.Series)
+			f.sample.Series = append(f.sample.Series, metric.Series{Name: field.Name, Kind: field.Kind})
+			f.sample.Values = append(f.sample.Values, 0)
+		}
+		added.fields = append(added.fields, placedField{field, index})
 	}
 	if len(added.fields) == 0 {
 		_ = file.Close()
@@ -60,21 +75,12 @@ func (f *Files) Add(path string, fields []Field) error {
 	return nil
 }
 
-func (f *Files) has(name string) bool {
-	for _, s := range f.sample.Series {
-		if s.Name == name {
-			return true
-		}
-	}
-	return false
-}
-
 // Empty reports whether no field is watched.
 func (f *Files) Empty() bool { return len(f.files) == 0 }
 
 // Read returns the fields' values, without a stamp.
 func (f *Files) Read() (*Sample, error) {
-	f.sample.Values = f.sample.Values[:0]
+	clear(f.sample.Values)
 	for _, file := range f.files {
 		text, err := f.read(file)
 		if err != nil {
@@ -85,7 +91,10 @@ func (f *Files) Read() (*Sample, error) {
 			if field.Unit != 0 {
 				value *= field.Unit
 			}
-			f.sample.Values = append(f.sample.Values, value)
+			tightest := f.sample.Values[field.index]
+			if !field.Limit || tightest == 0 || value > 0 && value < tightest {
+				f.sample.Values[field.index] = value
+			}
 		}
 	}
 	return &f.sample, nil

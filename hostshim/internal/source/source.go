@@ -20,6 +20,17 @@ type Costly struct{ Cause error }
 
 func (c Costly) Error() string { return c.Cause.Error() }
 
+// Failure is the error of a poll for which the service is to blame, and not the shim or its settings.
+type Failure struct {
+	Cause error
+	// Gone says that the program does not run. Otherwise it runs, and gives no good answer.
+	Gone bool
+}
+
+func (f Failure) Error() string { return f.Cause.Error() }
+
+func (f Failure) Unwrap() error { return f.Cause }
+
 // Sample is all of a source's values at one moment.
 type Sample struct {
 	// Stamp is that moment, by region.Now.
@@ -29,6 +40,8 @@ type Sample struct {
 	Layout int
 	// Values is parallel to Series, with NaN for one that is absent now.
 	Values []float64
+	// Answering is how long an exporter took, without the shim's decoding. Other sources leave it zero.
+	Answering time.Duration
 }
 
 // Place says which part of a workload a source belongs to. It is zero outside Kubernetes.

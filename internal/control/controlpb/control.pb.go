@@ -20,6 +20,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Source_PacedBy int32
+
+const (
+	// Its answers have lately taken more than half of the time.
+	Source_OVERLOAD Source_PacedBy = 0
+	Source_BUDGET   Source_PacedBy = 1
+	Source_SETTING  Source_PacedBy = 2
+	Source_PRESET   Source_PacedBy = 3
+)
+
+// Enum value maps for Source_PacedBy.
+var (
+	Source_PacedBy_name = map[int32]string{
+		0: "OVERLOAD",
+		1: "BUDGET",
+		2: "SETTING",
+		3: "PRESET",
+	}
+	Source_PacedBy_value = map[string]int32{
+		"OVERLOAD": 0,
+		"BUDGET":   1,
+		"SETTING":  2,
+		"PRESET":   3,
+	}
+)
+
+func (x Source_PacedBy) Enum() *Source_PacedBy {
+	p := new(Source_PacedBy)
+	*p = x
+	return p
+}
+
+func (x Source_PacedBy) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Source_PacedBy) Descriptor() protoreflect.EnumDescriptor {
+	return file_control_proto_enumTypes[0].Descriptor()
+}
+
+func (Source_PacedBy) Type() protoreflect.EnumType {
+	return &file_control_proto_enumTypes[0]
+}
+
+func (x Source_PacedBy) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Source_PacedBy.Descriptor instead.
+func (Source_PacedBy) EnumDescriptor() ([]byte, []int) {
+	return file_control_proto_rawDescGZIP(), []int{8, 0}
+}
+
 // These are the kinds of metric.Kind.
 type Series_Kind int32
 
@@ -30,6 +83,7 @@ const (
 	Series_COUNT             Series_Kind = 3
 	Series_CUMULATIVE_BUCKET Series_Kind = 4
 	Series_BUCKET            Series_Kind = 5
+	Series_TIMESTAMP         Series_Kind = 6
 )
 
 // Enum value maps for Series_Kind.
@@ -41,6 +95,7 @@ var (
 		3: "COUNT",
 		4: "CUMULATIVE_BUCKET",
 		5: "BUCKET",
+		6: "TIMESTAMP",
 	}
 	Series_Kind_value = map[string]int32{
 		"GAUGE":             0,
@@ -49,6 +104,7 @@ var (
 		"COUNT":             3,
 		"CUMULATIVE_BUCKET": 4,
 		"BUCKET":            5,
+		"TIMESTAMP":         6,
 	}
 )
 
@@ -63,11 +119,11 @@ func (x Series_Kind) String() string {
 }
 
 func (Series_Kind) Descriptor() protoreflect.EnumDescriptor {
-	return file_control_proto_enumTypes[0].Descriptor()
+	return file_control_proto_enumTypes[1].Descriptor()
 }
 
 func (Series_Kind) Type() protoreflect.EnumType {
-	return &file_control_proto_enumTypes[0]
+	return &file_control_proto_enumTypes[1]
 }
 
 func (x Series_Kind) Number() protoreflect.EnumNumber {
@@ -115,11 +171,11 @@ func (x Status_State) String() string {
 }
 
 func (Status_State) Descriptor() protoreflect.EnumDescriptor {
-	return file_control_proto_enumTypes[1].Descriptor()
+	return file_control_proto_enumTypes[2].Descriptor()
 }
 
 func (Status_State) Type() protoreflect.EnumType {
-	return &file_control_proto_enumTypes[1]
+	return &file_control_proto_enumTypes[2]
 }
 
 func (x Status_State) Number() protoreflect.EnumNumber {
@@ -790,10 +846,20 @@ type Source struct {
 	Sidecars bool `protobuf:"varint,8,opt,name=sidecars,proto3" json:"sidecars,omitempty"`
 	// Set if the region holds epochs of packets, and no series.
 	Capture *Capture `protobuf:"bytes,9,opt,name=capture,proto3" json:"capture,omitempty"`
-	// Set while it is polled less often than the interval: because it is slow to answer,
-	// or if restless because its series keep changing.
-	PeriodNanos   int64 `protobuf:"varint,10,opt,name=period_nanos,json=periodNanos,proto3" json:"period_nanos,omitempty"`
-	Restless      bool  `protobuf:"varint,11,opt,name=restless,proto3" json:"restless,omitempty"`
+	// Set while it is polled less often than the interval. If restless, that is because its
+	// series keep changing, and otherwise paced_by says why.
+	PeriodNanos int64          `protobuf:"varint,10,opt,name=period_nanos,json=periodNanos,proto3" json:"period_nanos,omitempty"`
+	Restless    bool           `protobuf:"varint,11,opt,name=restless,proto3" json:"restless,omitempty"`
+	PacedBy     Source_PacedBy `protobuf:"varint,12,opt,name=paced_by,json=pacedBy,proto3,enum=microview.control.v1.Source_PacedBy" json:"paced_by,omitempty"`
+	// It has no region because its program has crashed. A source that has a region says so in its header.
+	Failed bool `protobuf:"varint,13,opt,name=failed,proto3" json:"failed,omitempty"`
+	// An application publishes its snapshots, and not the shim.
+	Bridged bool `protobuf:"varint,14,opt,name=bridged,proto3" json:"bridged,omitempty"`
+	// Changes when the shim begins to poll the source anew, perhaps with another choice of metrics. A series
+	// that appears together with such a change need not be new at the source.
+	Poller uint64 `protobuf:"varint,15,opt,name=poller,proto3" json:"poller,omitempty"`
+	// What the user should know of this source, and what to do about it.
+	Warnings      []string `protobuf:"bytes,16,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -903,6 +969,41 @@ func (x *Source) GetRestless() bool {
 		return x.Restless
 	}
 	return false
+}
+
+func (x *Source) GetPacedBy() Source_PacedBy {
+	if x != nil {
+		return x.PacedBy
+	}
+	return Source_OVERLOAD
+}
+
+func (x *Source) GetFailed() bool {
+	if x != nil {
+		return x.Failed
+	}
+	return false
+}
+
+func (x *Source) GetBridged() bool {
+	if x != nil {
+		return x.Bridged
+	}
+	return false
+}
+
+func (x *Source) GetPoller() uint64 {
+	if x != nil {
+		return x.Poller
+	}
+	return 0
+}
+
+func (x *Source) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
 }
 
 type Region struct {
@@ -1229,8 +1330,10 @@ type Status struct {
 	State    Status_State           `protobuf:"varint,2,opt,name=state,proto3,enum=microview.control.v1.Status_State" json:"state,omitempty"`
 	Features uint32                 `protobuf:"varint,3,opt,name=features,proto3" json:"features,omitempty"`
 	// Each source that is down and each warning, with its cause.
-	Problems      []string `protobuf:"bytes,4,rep,name=problems,proto3" json:"problems,omitempty"`
-	LastAnomaly   *Anomaly `protobuf:"bytes,5,opt,name=last_anomaly,json=lastAnomaly,proto3" json:"last_anomaly,omitempty"`
+	Problems    []string `protobuf:"bytes,4,rep,name=problems,proto3" json:"problems,omitempty"`
+	LastAnomaly *Anomaly `protobuf:"bytes,5,opt,name=last_anomaly,json=lastAnomaly,proto3" json:"last_anomaly,omitempty"`
+	// The first of the sources that are polled less often than the interval.
+	Paced         []*PacedSource `protobuf:"bytes,6,rep,name=paced,proto3" json:"paced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1300,6 +1403,65 @@ func (x *Status) GetLastAnomaly() *Anomaly {
 	return nil
 }
 
+func (x *Status) GetPaced() []*PacedSource {
+	if x != nil {
+		return x.Paced
+	}
+	return nil
+}
+
+type PacedSource struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	PeriodNanos   int64                  `protobuf:"varint,2,opt,name=period_nanos,json=periodNanos,proto3" json:"period_nanos,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PacedSource) Reset() {
+	*x = PacedSource{}
+	mi := &file_control_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PacedSource) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PacedSource) ProtoMessage() {}
+
+func (x *PacedSource) ProtoReflect() protoreflect.Message {
+	mi := &file_control_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PacedSource.ProtoReflect.Descriptor instead.
+func (*PacedSource) Descriptor() ([]byte, []int) {
+	return file_control_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *PacedSource) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *PacedSource) GetPeriodNanos() int64 {
+	if x != nil {
+		return x.PeriodNanos
+	}
+	return 0
+}
+
 type Anomaly struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	StartUnixNanos int64                  `protobuf:"varint,1,opt,name=start_unix_nanos,json=startUnixNanos,proto3" json:"start_unix_nanos,omitempty"`
@@ -1324,7 +1486,7 @@ type Anomaly struct {
 
 func (x *Anomaly) Reset() {
 	*x = Anomaly{}
-	mi := &file_control_proto_msgTypes[14]
+	mi := &file_control_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1336,7 +1498,7 @@ func (x *Anomaly) String() string {
 func (*Anomaly) ProtoMessage() {}
 
 func (x *Anomaly) ProtoReflect() protoreflect.Message {
-	mi := &file_control_proto_msgTypes[14]
+	mi := &file_control_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1349,7 +1511,7 @@ func (x *Anomaly) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Anomaly.ProtoReflect.Descriptor instead.
 func (*Anomaly) Descriptor() ([]byte, []int) {
-	return file_control_proto_rawDescGZIP(), []int{14}
+	return file_control_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Anomaly) GetStartUnixNanos() int64 {
@@ -1435,7 +1597,7 @@ type Evidence struct {
 
 func (x *Evidence) Reset() {
 	*x = Evidence{}
-	mi := &file_control_proto_msgTypes[15]
+	mi := &file_control_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1447,7 +1609,7 @@ func (x *Evidence) String() string {
 func (*Evidence) ProtoMessage() {}
 
 func (x *Evidence) ProtoReflect() protoreflect.Message {
-	mi := &file_control_proto_msgTypes[15]
+	mi := &file_control_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1460,7 +1622,7 @@ func (x *Evidence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Evidence.ProtoReflect.Descriptor instead.
 func (*Evidence) Descriptor() ([]byte, []int) {
-	return file_control_proto_rawDescGZIP(), []int{15}
+	return file_control_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Evidence) GetUnixNanos() int64 {
@@ -1512,7 +1674,7 @@ type Blame struct {
 
 func (x *Blame) Reset() {
 	*x = Blame{}
-	mi := &file_control_proto_msgTypes[16]
+	mi := &file_control_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1524,7 +1686,7 @@ func (x *Blame) String() string {
 func (*Blame) ProtoMessage() {}
 
 func (x *Blame) ProtoReflect() protoreflect.Message {
-	mi := &file_control_proto_msgTypes[16]
+	mi := &file_control_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1537,7 +1699,7 @@ func (x *Blame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Blame.ProtoReflect.Descriptor instead.
 func (*Blame) Descriptor() ([]byte, []int) {
-	return file_control_proto_rawDescGZIP(), []int{16}
+	return file_control_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Blame) GetMetric() string {
@@ -1586,7 +1748,7 @@ type Feature struct {
 
 func (x *Feature) Reset() {
 	*x = Feature{}
-	mi := &file_control_proto_msgTypes[17]
+	mi := &file_control_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1598,7 +1760,7 @@ func (x *Feature) String() string {
 func (*Feature) ProtoMessage() {}
 
 func (x *Feature) ProtoReflect() protoreflect.Message {
-	mi := &file_control_proto_msgTypes[17]
+	mi := &file_control_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1611,7 +1773,7 @@ func (x *Feature) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Feature.ProtoReflect.Descriptor instead.
 func (*Feature) Descriptor() ([]byte, []int) {
-	return file_control_proto_rawDescGZIP(), []int{17}
+	return file_control_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Feature) GetName() string {
@@ -1646,7 +1808,7 @@ type PairRequest struct {
 
 func (x *PairRequest) Reset() {
 	*x = PairRequest{}
-	mi := &file_control_proto_msgTypes[18]
+	mi := &file_control_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1658,7 +1820,7 @@ func (x *PairRequest) String() string {
 func (*PairRequest) ProtoMessage() {}
 
 func (x *PairRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_control_proto_msgTypes[18]
+	mi := &file_control_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1671,7 +1833,7 @@ func (x *PairRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PairRequest.ProtoReflect.Descriptor instead.
 func (*PairRequest) Descriptor() ([]byte, []int) {
-	return file_control_proto_rawDescGZIP(), []int{18}
+	return file_control_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *PairRequest) GetSession() string {
@@ -1709,7 +1871,7 @@ type Endpoint struct {
 
 func (x *Endpoint) Reset() {
 	*x = Endpoint{}
-	mi := &file_control_proto_msgTypes[19]
+	mi := &file_control_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1721,7 +1883,7 @@ func (x *Endpoint) String() string {
 func (*Endpoint) ProtoMessage() {}
 
 func (x *Endpoint) ProtoReflect() protoreflect.Message {
-	mi := &file_control_proto_msgTypes[19]
+	mi := &file_control_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1734,7 +1896,7 @@ func (x *Endpoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Endpoint.ProtoReflect.Descriptor instead.
 func (*Endpoint) Descriptor() ([]byte, []int) {
-	return file_control_proto_rawDescGZIP(), []int{19}
+	return file_control_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Endpoint) GetGid() []byte {
@@ -1826,7 +1988,7 @@ const file_control_proto_rawDesc = "" +
 	"\asecrets\x18\x03 \x03(\v2'.microview.control.v1.Hook.SecretsEntryR\asecrets\x1a:\n" +
 	"\fSecretsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xf2\x02\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xd7\x04\n" +
 	"\x06Source\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x124\n" +
 	"\x06region\x18\x02 \x01(\v2\x1c.microview.control.v1.RegionR\x06region\x12\x12\n" +
@@ -1839,12 +2001,24 @@ const file_control_proto_rawDesc = "" +
 	"\acapture\x18\t \x01(\v2\x1d.microview.control.v1.CaptureR\acapture\x12!\n" +
 	"\fperiod_nanos\x18\n" +
 	" \x01(\x03R\vperiodNanos\x12\x1a\n" +
-	"\brestless\x18\v \x01(\bR\brestless\"Z\n" +
+	"\brestless\x18\v \x01(\bR\brestless\x12?\n" +
+	"\bpaced_by\x18\f \x01(\x0e2$.microview.control.v1.Source.PacedByR\apacedBy\x12\x16\n" +
+	"\x06failed\x18\r \x01(\bR\x06failed\x12\x18\n" +
+	"\abridged\x18\x0e \x01(\bR\abridged\x12\x16\n" +
+	"\x06poller\x18\x0f \x01(\x04R\x06poller\x12\x1a\n" +
+	"\bwarnings\x18\x10 \x03(\tR\bwarnings\"<\n" +
+	"\aPacedBy\x12\f\n" +
+	"\bOVERLOAD\x10\x00\x12\n" +
+	"\n" +
+	"\x06BUDGET\x10\x01\x12\v\n" +
+	"\aSETTING\x10\x02\x12\n" +
+	"\n" +
+	"\x06PRESET\x10\x03\"Z\n" +
 	"\x06Region\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\rR\x05slots\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\x04R\aaddress\x12\x10\n" +
-	"\x03key\x18\x04 \x01(\rR\x03key\"\xe1\x02\n" +
+	"\x03key\x18\x04 \x01(\rR\x03key\"\xf0\x02\n" +
 	"\x06Series\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x123\n" +
 	"\x06labels\x18\x02 \x03(\v2\x1b.microview.control.v1.LabelR\x06labels\x125\n" +
@@ -1853,7 +2027,7 @@ const file_control_proto_rawDesc = "" +
 	"\x04slot\x18\x05 \x01(\rR\x04slot\x12\x18\n" +
 	"\ainteger\x18\x06 \x01(\bR\ainteger\x12 \n" +
 	"\vaggregation\x18\a \x01(\tR\vaggregation\x12\x1a\n" +
-	"\bwindowed\x18\b \x01(\bR\bwindowed\"U\n" +
+	"\bwindowed\x18\b \x01(\bR\bwindowed\"d\n" +
 	"\x04Kind\x12\t\n" +
 	"\x05GAUGE\x10\x00\x12\v\n" +
 	"\aCOUNTER\x10\x01\x12\a\n" +
@@ -1861,7 +2035,8 @@ const file_control_proto_rawDesc = "" +
 	"\x05COUNT\x10\x03\x12\x15\n" +
 	"\x11CUMULATIVE_BUCKET\x10\x04\x12\n" +
 	"\n" +
-	"\x06BUCKET\x10\x05\"1\n" +
+	"\x06BUCKET\x10\x05\x12\r\n" +
+	"\tTIMESTAMP\x10\x06\"1\n" +
 	"\x05Label\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value\"\xfe\x01\n" +
@@ -1873,19 +2048,23 @@ const file_control_proto_rawDesc = "" +
 	"\x05score\x18\x04 \x01(\x01R\x05score\x12\x1c\n" +
 	"\tthreshold\x18\x05 \x01(\x01R\tthreshold\x12-\n" +
 	"\x03top\x18\x06 \x03(\v2\x1b.microview.control.v1.BlameR\x03top\x129\n" +
-	"\bfeatures\x18\a \x03(\v2\x1d.microview.control.v1.FeatureR\bfeatures\"\x95\x02\n" +
+	"\bfeatures\x18\a \x03(\v2\x1d.microview.control.v1.FeatureR\bfeatures\"\xce\x02\n" +
 	"\x06Status\x12\x18\n" +
 	"\aservice\x18\x01 \x01(\tR\aservice\x128\n" +
 	"\x05state\x18\x02 \x01(\x0e2\".microview.control.v1.Status.StateR\x05state\x12\x1a\n" +
 	"\bfeatures\x18\x03 \x01(\rR\bfeatures\x12\x1a\n" +
 	"\bproblems\x18\x04 \x03(\tR\bproblems\x12@\n" +
-	"\flast_anomaly\x18\x05 \x01(\v2\x1d.microview.control.v1.AnomalyR\vlastAnomaly\"=\n" +
+	"\flast_anomaly\x18\x05 \x01(\v2\x1d.microview.control.v1.AnomalyR\vlastAnomaly\x127\n" +
+	"\x05paced\x18\x06 \x03(\v2!.microview.control.v1.PacedSourceR\x05paced\"=\n" +
 	"\x05State\x12\v\n" +
 	"\aPENDING\x10\x00\x12\x0e\n" +
 	"\n" +
 	"WARMING_UP\x10\x01\x12\b\n" +
 	"\x04CALM\x10\x02\x12\r\n" +
-	"\tANOMALOUS\x10\x03\"\xda\x02\n" +
+	"\tANOMALOUS\x10\x03\"@\n" +
+	"\vPacedSource\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12!\n" +
+	"\fperiod_nanos\x18\x02 \x01(\x03R\vperiodNanos\"\xda\x02\n" +
 	"\aAnomaly\x12(\n" +
 	"\x10start_unix_nanos\x18\x01 \x01(\x03R\x0estartUnixNanos\x12$\n" +
 	"\x0eend_unix_nanos\x18\x02 \x01(\x03R\fendUnixNanos\x12\x14\n" +
@@ -1944,69 +2123,73 @@ func file_control_proto_rawDescGZIP() []byte {
 	return file_control_proto_rawDescData
 }
 
-var file_control_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_control_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_control_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_control_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_control_proto_goTypes = []any{
-	(Series_Kind)(0),     // 0: microview.control.v1.Series.Kind
-	(Status_State)(0),    // 1: microview.control.v1.Status.State
-	(*AgentMessage)(nil), // 2: microview.control.v1.AgentMessage
-	(*ShimMessage)(nil),  // 3: microview.control.v1.ShimMessage
-	(*Hello)(nil),        // 4: microview.control.v1.Hello
-	(*Welcome)(nil),      // 5: microview.control.v1.Welcome
-	(*Service)(nil),      // 6: microview.control.v1.Service
-	(*Origin)(nil),       // 7: microview.control.v1.Origin
-	(*Hooks)(nil),        // 8: microview.control.v1.Hooks
-	(*Hook)(nil),         // 9: microview.control.v1.Hook
-	(*Source)(nil),       // 10: microview.control.v1.Source
-	(*Region)(nil),       // 11: microview.control.v1.Region
-	(*Series)(nil),       // 12: microview.control.v1.Series
-	(*Label)(nil),        // 13: microview.control.v1.Label
-	(*Verdict)(nil),      // 14: microview.control.v1.Verdict
-	(*Status)(nil),       // 15: microview.control.v1.Status
-	(*Anomaly)(nil),      // 16: microview.control.v1.Anomaly
-	(*Evidence)(nil),     // 17: microview.control.v1.Evidence
-	(*Blame)(nil),        // 18: microview.control.v1.Blame
-	(*Feature)(nil),      // 19: microview.control.v1.Feature
-	(*PairRequest)(nil),  // 20: microview.control.v1.PairRequest
-	(*Endpoint)(nil),     // 21: microview.control.v1.Endpoint
-	nil,                  // 22: microview.control.v1.Hook.SecretsEntry
-	(*Steering)(nil),     // 23: microview.control.v1.Steering
-	(*Capture)(nil),      // 24: microview.control.v1.Capture
+	(Source_PacedBy)(0),  // 0: microview.control.v1.Source.PacedBy
+	(Series_Kind)(0),     // 1: microview.control.v1.Series.Kind
+	(Status_State)(0),    // 2: microview.control.v1.Status.State
+	(*AgentMessage)(nil), // 3: microview.control.v1.AgentMessage
+	(*ShimMessage)(nil),  // 4: microview.control.v1.ShimMessage
+	(*Hello)(nil),        // 5: microview.control.v1.Hello
+	(*Welcome)(nil),      // 6: microview.control.v1.Welcome
+	(*Service)(nil),      // 7: microview.control.v1.Service
+	(*Origin)(nil),       // 8: microview.control.v1.Origin
+	(*Hooks)(nil),        // 9: microview.control.v1.Hooks
+	(*Hook)(nil),         // 10: microview.control.v1.Hook
+	(*Source)(nil),       // 11: microview.control.v1.Source
+	(*Region)(nil),       // 12: microview.control.v1.Region
+	(*Series)(nil),       // 13: microview.control.v1.Series
+	(*Label)(nil),        // 14: microview.control.v1.Label
+	(*Verdict)(nil),      // 15: microview.control.v1.Verdict
+	(*Status)(nil),       // 16: microview.control.v1.Status
+	(*PacedSource)(nil),  // 17: microview.control.v1.PacedSource
+	(*Anomaly)(nil),      // 18: microview.control.v1.Anomaly
+	(*Evidence)(nil),     // 19: microview.control.v1.Evidence
+	(*Blame)(nil),        // 20: microview.control.v1.Blame
+	(*Feature)(nil),      // 21: microview.control.v1.Feature
+	(*PairRequest)(nil),  // 22: microview.control.v1.PairRequest
+	(*Endpoint)(nil),     // 23: microview.control.v1.Endpoint
+	nil,                  // 24: microview.control.v1.Hook.SecretsEntry
+	(*Steering)(nil),     // 25: microview.control.v1.Steering
+	(*Capture)(nil),      // 26: microview.control.v1.Capture
 }
 var file_control_proto_depIdxs = []int32{
-	4,  // 0: microview.control.v1.AgentMessage.hello:type_name -> microview.control.v1.Hello
-	14, // 1: microview.control.v1.AgentMessage.verdict:type_name -> microview.control.v1.Verdict
-	15, // 2: microview.control.v1.AgentMessage.status:type_name -> microview.control.v1.Status
-	23, // 3: microview.control.v1.AgentMessage.steering:type_name -> microview.control.v1.Steering
-	5,  // 4: microview.control.v1.ShimMessage.welcome:type_name -> microview.control.v1.Welcome
-	6,  // 5: microview.control.v1.ShimMessage.service:type_name -> microview.control.v1.Service
-	8,  // 6: microview.control.v1.ShimMessage.hooks:type_name -> microview.control.v1.Hooks
-	10, // 7: microview.control.v1.Service.sources:type_name -> microview.control.v1.Source
-	7,  // 8: microview.control.v1.Service.origin:type_name -> microview.control.v1.Origin
-	9,  // 9: microview.control.v1.Hooks.hooks:type_name -> microview.control.v1.Hook
-	22, // 10: microview.control.v1.Hook.secrets:type_name -> microview.control.v1.Hook.SecretsEntry
-	11, // 11: microview.control.v1.Source.region:type_name -> microview.control.v1.Region
-	12, // 12: microview.control.v1.Source.series:type_name -> microview.control.v1.Series
-	24, // 13: microview.control.v1.Source.capture:type_name -> microview.control.v1.Capture
-	13, // 14: microview.control.v1.Series.labels:type_name -> microview.control.v1.Label
-	0,  // 15: microview.control.v1.Series.kind:type_name -> microview.control.v1.Series.Kind
-	18, // 16: microview.control.v1.Verdict.top:type_name -> microview.control.v1.Blame
-	19, // 17: microview.control.v1.Verdict.features:type_name -> microview.control.v1.Feature
-	1,  // 18: microview.control.v1.Status.state:type_name -> microview.control.v1.Status.State
-	16, // 19: microview.control.v1.Status.last_anomaly:type_name -> microview.control.v1.Anomaly
-	18, // 20: microview.control.v1.Anomaly.top:type_name -> microview.control.v1.Blame
-	17, // 21: microview.control.v1.Anomaly.aftermath:type_name -> microview.control.v1.Evidence
-	18, // 22: microview.control.v1.Evidence.top:type_name -> microview.control.v1.Blame
-	21, // 23: microview.control.v1.PairRequest.endpoint:type_name -> microview.control.v1.Endpoint
-	2,  // 24: microview.control.v1.Control.Attach:input_type -> microview.control.v1.AgentMessage
-	20, // 25: microview.control.v1.Control.Pair:input_type -> microview.control.v1.PairRequest
-	3,  // 26: microview.control.v1.Control.Attach:output_type -> microview.control.v1.ShimMessage
-	21, // 27: microview.control.v1.Control.Pair:output_type -> microview.control.v1.Endpoint
-	26, // [26:28] is the sub-list for method output_type
-	24, // [24:26] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	5,  // 0: microview.control.v1.AgentMessage.hello:type_name -> microview.control.v1.Hello
+	15, // 1: microview.control.v1.AgentMessage.verdict:type_name -> microview.control.v1.Verdict
+	16, // 2: microview.control.v1.AgentMessage.status:type_name -> microview.control.v1.Status
+	25, // 3: microview.control.v1.AgentMessage.steering:type_name -> microview.control.v1.Steering
+	6,  // 4: microview.control.v1.ShimMessage.welcome:type_name -> microview.control.v1.Welcome
+	7,  // 5: microview.control.v1.ShimMessage.service:type_name -> microview.control.v1.Service
+	9,  // 6: microview.control.v1.ShimMessage.hooks:type_name -> microview.control.v1.Hooks
+	11, // 7: microview.control.v1.Service.sources:type_name -> microview.control.v1.Source
+	8,  // 8: microview.control.v1.Service.origin:type_name -> microview.control.v1.Origin
+	10, // 9: microview.control.v1.Hooks.hooks:type_name -> microview.control.v1.Hook
+	24, // 10: microview.control.v1.Hook.secrets:type_name -> microview.control.v1.Hook.SecretsEntry
+	12, // 11: microview.control.v1.Source.region:type_name -> microview.control.v1.Region
+	13, // 12: microview.control.v1.Source.series:type_name -> microview.control.v1.Series
+	26, // 13: microview.control.v1.Source.capture:type_name -> microview.control.v1.Capture
+	0,  // 14: microview.control.v1.Source.paced_by:type_name -> microview.control.v1.Source.PacedBy
+	14, // 15: microview.control.v1.Series.labels:type_name -> microview.control.v1.Label
+	1,  // 16: microview.control.v1.Series.kind:type_name -> microview.control.v1.Series.Kind
+	20, // 17: microview.control.v1.Verdict.top:type_name -> microview.control.v1.Blame
+	21, // 18: microview.control.v1.Verdict.features:type_name -> microview.control.v1.Feature
+	2,  // 19: microview.control.v1.Status.state:type_name -> microview.control.v1.Status.State
+	18, // 20: microview.control.v1.Status.last_anomaly:type_name -> microview.control.v1.Anomaly
+	17, // 21: microview.control.v1.Status.paced:type_name -> microview.control.v1.PacedSource
+	20, // 22: microview.control.v1.Anomaly.top:type_name -> microview.control.v1.Blame
+	19, // 23: microview.control.v1.Anomaly.aftermath:type_name -> microview.control.v1.Evidence
+	20, // 24: microview.control.v1.Evidence.top:type_name -> microview.control.v1.Blame
+	23, // 25: microview.control.v1.PairRequest.endpoint:type_name -> microview.control.v1.Endpoint
+	3,  // 26: microview.control.v1.Control.Attach:input_type -> microview.control.v1.AgentMessage
+	22, // 27: microview.control.v1.Control.Pair:input_type -> microview.control.v1.PairRequest
+	4,  // 28: microview.control.v1.Control.Attach:output_type -> microview.control.v1.ShimMessage
+	23, // 29: microview.control.v1.Control.Pair:output_type -> microview.control.v1.Endpoint
+	28, // [28:30] is the sub-list for method output_type
+	26, // [26:28] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_control_proto_init() }
@@ -2028,14 +2211,14 @@ func file_control_proto_init() {
 		(*ShimMessage_Removed)(nil),
 		(*ShimMessage_Hooks)(nil),
 	}
-	file_control_proto_msgTypes[16].OneofWrappers = []any{}
+	file_control_proto_msgTypes[17].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_control_proto_rawDesc), len(file_control_proto_rawDesc)),
-			NumEnums:      2,
-			NumMessages:   21,
+			NumEnums:      3,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1,4 +1,4 @@
-package hostshim
+package pace
 
 import "time"
 
@@ -9,20 +9,20 @@ const (
 	mostSaved   = 2 * time.Second
 )
 
-// pollBackoff polls a source that is slow to answer less often.
-type pollBackoff struct {
+// backoff is the last resort for a source that has become slow, whatever its usual answer and its settings.
+type backoff struct {
 	interval time.Duration
 	// period is the interval, doubled as often as needed.
 	period, saved time.Duration
 }
 
-func newPollBackoff(interval time.Duration) pollBackoff {
-	return pollBackoff{interval: interval, period: interval, saved: mostSaved}
+func newBackoff(interval time.Duration) backoff {
+	return backoff{interval: interval, period: interval, saved: mostSaved}
 }
 
 // note takes how long an answer took, and returns the time from that poll to the next.
-func (p *pollBackoff) note(took time.Duration) time.Duration {
-	took = min(took, max(leastScrapeTimeout, p.interval)) // any longer, and it was the shim that stood still
+func (p *backoff) note(took time.Duration) time.Duration {
+	took = min(took, max(LeastTimeout, p.interval)) // any longer, and it was the shim that stood still
 	// A poll that overran its period is followed by the next at once.
 	p.saved += max(p.period, took)/answerShare - took
 	for p.saved < 0 && p.period < answerShare*took {

@@ -1,4 +1,4 @@
-package hostshim
+package pace
 
 import (
 	"math/rand/v2"
@@ -9,8 +9,8 @@ import (
 func TestASlowSourceSpendsAtMostItsShareAnswering(t *testing.T) {
 	const interval = 50 * time.Millisecond
 	for seed := range uint64(100) {
-		random, p := rand.New(rand.NewPCG(seed, 0)), newPollBackoff(interval)
-		slowest := 1 + random.Int64N(int64(leastScrapeTimeout))
+		random, p := rand.New(rand.NewPCG(seed, 0)), newBackoff(interval)
+		slowest := 1 + random.Int64N(int64(LeastTimeout))
 		var elapsed, answering time.Duration
 		for range 2000 {
 			took := time.Duration(random.Int64N(slowest))
@@ -28,7 +28,7 @@ func TestASlowSourceSpendsAtMostItsShareAnswering(t *testing.T) {
 }
 
 func TestAStallLeavesThePace(t *testing.T) {
-	p := newPollBackoff(100 * time.Millisecond)
+	p := newBackoff(100 * time.Millisecond)
 	for _, took := range []time.Duration{time.Millisecond, time.Second, 900 * time.Millisecond, 40 * time.Millisecond} {
 		if period := p.note(took); period != p.interval {
 			t.Fatalf("after %v the period is %v", took, period)
