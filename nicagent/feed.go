@@ -51,8 +51,8 @@ func (f *feed) follow(plan sourcePlan) {
 		f.outage.hasRead = false
 		f.outage.quiet = 0
 	}
-	if plan.failed && !f.failed {
-		f.outage.failedSince = time.Now()
+	if !plan.failed {
+		f.outage.failedSince = time.Time{}
 	}
 	switch {
 	case plan.capture == nil:

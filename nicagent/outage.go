@@ -33,7 +33,7 @@ type outageWatch struct {
 	// gaps are the last two times between an application's stamps.
 	gaps [2]time.Duration
 
-	// failedSince is when the shim said that a source with no region has failed.
+	// failedSince is the first tick after the shim said that a source with no region has failed.
 	failedSince time.Time
 	// told is set once the LMAP knows of a failure, until the source is observed again.
 	told bool
@@ -56,8 +56,7 @@ func (p *pipeline) judgeOutage(f *feed, t tick, readOK bool) {
 	failed := false
 	switch {
 	case !f.readable():
-		hasAnswered := f.stamp != 0
-		failed = f.failed && hasAnswered && t.now.Sub(f.outage.failedSince) >= reattachGrace
+		failed = f.hasCrashed(t.now)
 	case !readOK:
 	case f.live || f.bridged:
 		stalled = f.heartbeatStall(t)
@@ -71,6 +70,17 @@ func (p *pipeline) judgeOutage(f *feed, t tick, readOK bool) {
 	if stalled > 0 {
 		p.lmap.Stall(f.id, stalled)
 	}
+}
+
+// hasCrashed reports whether a source that had answered has lost its region for good, through its own fault.
+func (f *feed) hasCrashed(now time.Time) bool {
+	if !f.failed || f.stamp == 0 {
+		return false
+	}
+	if f.outage.failedSince.IsZero() {
+		f.outage.failedSince = now
+	}
+	return now.Sub(f.outage.failedSince) >= reattachGrace
 }
 
 // reportedCondition returns what the shim says in the header of a source that it polls.
@@ -107,12 +117,15 @@ func (f *feed) heartbeatStall(t tick) time.Duration {
 	due := sdkwire.Heartbeat
 	patience := due + heartbeatMargin
 	if f.bridged {
-		// A bridge publishes once an interval, or as often as its collectors allow. The lesser of two
-		// gaps is its usual one even after a stall. Until it has shown two, nothing is known.
-		due = min(w.gaps[0], w.gaps[1])
-		patience = 3*max(due, t.interval) + heartbeatMargin
+		// A bridge publishes once an interval, or as often as its collectors allow. Its first gap is only
+		// the time until the agent first read it, so nothing is known before the second.
+		if w.gaps[1] == 0 {
+			return 0
+		}
+		due = max(w.gaps[0], w.gaps[1])
+		patience = 3*due + heartbeatMargin
 	}
-	if due == 0 || w.quiet <= patience {
+	if w.quiet <= patience {
 		return 0
 	}
 	return w.quiet - due

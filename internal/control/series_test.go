@@ -9,7 +9,7 @@ import (
 )
 
 func TestEveryKindOfSeriesCrossesTheWire(t *testing.T) {
-	for kind := range metric.Bucket + 1 {
+	for kind := range metric.Timestamp + 1 {
 		sent := metric.Series{Name: "wait", Labels: []metric.Label{{Name: "code", Value: "200"}}, Kind: kind, Bound: 0.5, Windowed: true}
 		wire := EncodeSeries(sent, 7)
 		// Released agents read these numbers.
@@ -21,7 +21,7 @@ func TestEveryKindOfSeriesCrossesTheWire(t *testing.T) {
 		}
 	}
 	// Cut to a byte, 256 would be a gauge.
-	for _, kind := range []controlpb.Series_Kind{-1, 6, 256} {
+	for _, kind := range []controlpb.Series_Kind{-1, 7, 256} {
 		if s, known := DecodeSeries(&controlpb.Series{Kind: kind}); known {
 			t.Errorf("the unknown kind %d is read as %+v", kind, s)
 		}

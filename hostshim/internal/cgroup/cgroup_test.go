@@ -1,6 +1,8 @@
 package cgroup
 
 import (
+	"errors"
+	"fmt"
 	"maps"
 	"math"
 	"os"
@@ -9,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/microview-io/microview/hostshim/internal/source"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 
@@ -40,24 +43,24 @@ func TestRealTrees(t *testing.T) {
 			"cpu_usage_seconds": 124659.500367, "cpu_user_seconds": 108488.91, "cpu_system_seconds": 15165.02, "cpu_throttled_periods": 0, "cpu_throttled_seconds": 0,
 			"memory_usage_bytes": 1215860736, "memory_anon_bytes": 1119465472, "memory_cache_bytes": 78397440, "memory_page_faults": 116218146,
 			"memory_major_faults": 0, "memory_limit_hits": 0, "memory_oom_kills": 0,
-			"io_read_bytes": 3448832, "io_written_bytes": 25203200, "io_reads": 59, "io_writes": 5048, "pids": 177,
+			"io_read_bytes": 3448832, "io_written_bytes": 25203200, "io_reads": 59, "io_writes": 5048, "pids": 177, "memory_limit_bytes": 2 << 30,
 		}},
 		{"docker", "*/docker/b29*", map[string]float64{
 			"cpu_usage_seconds": 95.996653175, "cpu_user_seconds": 61.95, "cpu_system_seconds": 7.73, "cpu_throttled_periods": 1046, "cpu_throttled_seconds": 352.597023453,
 			"memory_usage_bytes": 295997440, "memory_anon_bytes": 230662144, "memory_cache_bytes": 65101824, "memory_page_faults": 91651,
-			"memory_major_faults": 166, "memory_limit_hits": 0, "io_read_bytes": 1648128, "io_written_bytes": 0, "io_reads": 46, "io_writes": 0,
+			"memory_major_faults": 166, "memory_limit_hits": 0, "io_read_bytes": 1648128, "io_written_bytes": 0, "io_reads": 46, "io_writes": 0, "memory_limit_bytes": 0,
 		}},
 		{"docker", "system.slice/docker-*", map[string]float64{
 			"cpu_usage_seconds": 26772.130245, "cpu_user_seconds": 20979.069928, "cpu_system_seconds": 5793.060316, "cpu_throttled_periods": 4, "cpu_throttled_seconds": 1e-5,
 			"memory_usage_bytes": 9125888, "memory_anon_bytes": 411045888, "memory_cache_bytes": 0, "memory_page_faults": 580970907,
 			"memory_major_faults": 0, "memory_limit_hits": 2, "memory_oom_kills": 1, "io_read_bytes": 1536, "io_written_bytes": 8192, "io_reads": 101, "io_writes": 2,
 			"cpu_pressure_some_seconds": 1.676316, "memory_pressure_some_seconds": 0, "memory_pressure_full_seconds": 0,
-			"io_pressure_some_seconds": 1.154482, "io_pressure_full_seconds": 1.154482,
+			"io_pressure_some_seconds": 1.154482, "io_pressure_full_seconds": 1.154482, "memory_limit_bytes": 0,
 		}},
 		{"docker2", "user.slice/*/session-*", map[string]float64{
 			"cpu_usage_seconds": 3611.347518, "cpu_user_seconds": 2915.072455, "cpu_system_seconds": 696.275063, "cpu_throttled_periods": 0, "cpu_throttled_seconds": 0,
 			"memory_usage_bytes": 10498404352, "memory_anon_bytes": 1411100672, "memory_cache_bytes": 8621432832, "memory_page_faults": 47908511,
-			"memory_major_faults": 14299, "memory_limit_hits": 0, "memory_oom_kills": 0, "pids": 148,
+			"memory_major_faults": 14299, "memory_limit_hits": 0, "memory_oom_kills": 0, "pids": 148, "memory_limit_bytes": 0,
 			"cpu_pressure_some_seconds": 115.056064, "cpu_pressure_full_seconds": 29.25418, "memory_pressure_some_seconds": 1.736583,
 			"memory_pressure_full_seconds": 1.677369, "io_pressure_some_seconds": 10.74837, "io_pressure_full_seconds": 7.726267,
 		}},
@@ -65,6 +68,7 @@ func TestRealTrees(t *testing.T) {
 			"cpu_usage_seconds": 0.184713, "cpu_user_seconds": 0.120465, "cpu_system_seconds": 0.064248,
 			"memory_usage_bytes": 9039872, "memory_anon_bytes": 8404992, "memory_cache_bytes": 0, "memory_page_faults": 3267,
 			"memory_major_faults": 0, "memory_limit_hits": 0, "memory_oom_kills": 0, "io_read_bytes": 8192, "io_written_bytes": 0, "io_reads": 2, "io_writes": 0,
+			"memory_limit_bytes": 0,
 		}},
 	} {
 		t.Run(c.archive, func(t *testing.T) {
@@ -98,6 +102,90 @@ func TestAGroupNamedLikeAControllerIsNotOne(t *testing.T) {
 	}
 	if _, err := Open(root); err == nil || !strings.Contains(err.Error(), "no readable cgroup file") {
 		t.Errorf("a folder without counters gave %v", err)
+	}
+}
+
+func writeTree(t *testing.T, root string, files map[string]string) {
+	t.Helper()
+	for name, text := range files {
+		path := filepath.Join(root, name)
+		if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, []byte(text), 0o600)); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestTheTightestMemoryLimitCounts(t *testing.T) {
+	for _, c := range []struct {
+		slice, pod, container string
+		want                  float64
+	}{{"max", "max", "max", 0}, {"max", "max", "300", 300}, {"100", "max", "300", 100}, {"900", "200", "max", 200}} {
+		root := t.TempDir()
+		writeTree(t, root, map[string]string{
+			"cgroup.procs": "", "a/cgroup.procs": "", "a/b/cgroup.procs": "",
+			"a/memory.max": c.slice + "\n", "a/b/memory.max": c.pod + "\n", "a/b/c/memory.max": c.container + "\n",
+		})
+		if got := read(t, filepath.Join(root, "a/b/c")); !maps.Equal(got, map[string]float64{"memory_limit_bytes": c.want}) {
+			t.Errorf("%+v gave %v", c, got)
+		}
+	}
+}
+
+// TestARealGroupFailsWhenItEmptiesOrGoes uses each version that the machine has mounted.
+func TestARealGroupFailsWhenItEmptiesOrGoes(t *testing.T) {
+	tried := false
+	for _, mount := range []string{"/sys/fs/cgroup", "/sys/fs/cgroup/unified", "/sys/fs/cgroup/cpuacct"} {
+		group := filepath.Join(mount, fmt.Sprint("microview-test-", os.Getpid()))
+		if !isGroup(mount) || os.Mkdir(group, 0o700) != nil {
+			continue
+		}
+		tried = true
+		t.Run(filepath.Base(mount), func(t *testing.T) { followToTheEnd(t, group) })
+	}
+	if !tried {
+		testenv.Missing(t, "the right to make cgroups")
+	}
+}
+
+func followToTheEnd(t *testing.T, group string) {
+	child := filepath.Join(group, "child")
+	remove := func() error { return errors.Join(os.Remove(child), os.Remove(group)) }
+	t.Cleanup(func() { _ = remove() })
+	c, err := Open(group)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer c.Close()
+	gone := func() bool {
+		_, err := c.Poll(t.Context())
+		failure, _ := errors.AsType[source.Failure](err)
+		return failure.Gone
+	}
+	if gone() || gone() || gone() {
+		t.Fatal("a group that never had a process has failed")
+	}
+	// The second run shows that an emptied group comes back.
+	for range 2 {
+		process := exec.Command("cat")
+		input, _ := process.StdinPipe()
+		if err := process.Start(); err != nil {
+			t.Fatal(err)
+		}
+		writeTree(t, child, map[string]string{"cgroup.procs": fmt.Sprint(process.Process.Pid)})
+		testenv.Eventually(t, "the process to be seen", func() bool { return !gone() && c.(*cgroup).population.wasPopulated })
+		if gone() || gone() || gone() {
+			t.Error("a group whose process sleeps in a child group has failed")
+		}
+		if err := errors.Join(input.Close(), process.Wait()); err != nil {
+			t.Fatal(err)
+		}
+		testenv.Eventually(t, "the group to be empty", gone)
+	}
+	if err := remove(); err != nil {
+		t.Fatal(err)
+	}
+	if !gone() || !gone() {
+		t.Error("a group that was removed has not failed")
 	}
 }
 
