@@ -58,18 +58,6 @@ type Config struct {
 	Phase uint8
 }
 
-// LeastImpact gives the size below which each kind of harm does not count. A zero field takes its default.
-type LeastImpact struct {
-	// ErrorRatio is the rise in the share of requests that fail. Default 0.01.
-	ErrorRatio float64
-	// Latency is the time that a request must take before it counts as slow. Default 50 ms.
-	Latency time.Duration
-	// Outage is the time for which the service must not have answered. Default 250 ms.
-	Outage time.Duration
-	// Saturation is the rise in the share of the time for which it is denied a resource. Default 0.1.
-	Saturation float64
-}
-
 func (c Config) withDefaults() (Config, error) {
 	c.Algorithm = cmp.Or(c.Algorithm, Adaptive)
 	c.Interval = cmp.Or(c.Interval, 100*time.Millisecond)
@@ -83,6 +71,7 @@ func (c Config) withDefaults() (Config, error) {
 	c.FalseAlarmPeriod = cmp.Or(c.FalseAlarmPeriod, time.Hour)
 	c.PersistAfter = cmp.Or(c.PersistAfter, 30*time.Second)
 	c.MaxFeatures = cmp.Or(c.MaxFeatures, 2048)
+	c.LeastImpact = c.LeastImpact.withDefaults()
 
 	switch {
 	case c.Algorithm != Adaptive && c.Algorithm != Classic:
@@ -95,6 +84,8 @@ func (c Config) withDefaults() (Config, error) {
 		return c, fmt.Errorf("rank %d is outside 1 to the sketch size, %d", c.Rank, c.SketchSize)
 	case !(c.Percentile >= 50 && c.Percentile < 100):
 		return c, fmt.Errorf("percentile %v must be at least 50 and below 100", c.Percentile)
+	case !c.LeastImpact.valid():
+		return c, fmt.Errorf("the least impact is %+v: use times above 0, and shares above 0 and up to 1", c.LeastImpact)
 	case c.Model != nil:
 		return c, c.Model.suits(c)
 	}
@@ -119,7 +110,7 @@ func (c Config) settings() tuning.Settings {
 	return tuning.Settings{
 		Interval: c.Interval, SketchSize: c.SketchSize, Rank: c.Rank, Phase: int(c.Phase),
 		Percentile: c.Percentile, FalseAlarmPeriod: c.FalseAlarmPeriod,
-		PersistSteps: max(tuning.SettleSteps, int(c.PersistAfter/c.Interval)),
+		PersistAfter: c.PersistAfter, PersistSteps: max(tuning.SettleSteps, int(c.PersistAfter/c.Interval)),
 	}
 }
 

@@ -28,7 +28,9 @@ type Detector struct {
 	confirmer score.Confirmer
 	alarm     *alarm.Alarm
 
-	warmupBegan time.Time
+	// lastStep is the time of the step before, or zero.
+	lastStep    time.Time
+	warmupTime  time.Duration
 	warmupSteps int
 
 	verdict Verdict
@@ -70,46 +72,78 @@ func NewDetector(cfg Config, names []string) (*Detector, error) {
 // Step judges one vector, which has a value for each name, and learns from it.
 // NaN, and any value beyond ±1e100, counts as not observed. Step does not allocate.
 func (d *Detector) Step(t time.Time, features []float64) *Verdict {
-	v := &d.verdict
-	if len(features) != len(v.Features) {
-		panic(fmt.Sprintf("lmap: %d values for %d features", len(features), len(v.Features)))
+	if width := len(d.verdict.Features); len(features) != width {
+		panic(fmt.Sprintf("lmap: %d values for %d features", len(features), width))
 	}
+	step := d.beginStep(t)
+	return d.stepVector(&step, features)
+}
+
+// beginStep moves the clock on. Only the wall clock is used, since that is what a recording has. If it
+// stands still or is set back, an interval is taken to have passed.
+func (d *Detector) beginStep(t time.Time) alarm.Step {
+	step := alarm.Step{Time: t.Round(0), Elapsed: d.cfg.Interval, Values: d.verdict.Features}
+	if elapsed := step.Time.Sub(d.lastStep); elapsed > 0 && !d.lastStep.IsZero() {
+		step.Elapsed = elapsed
+	}
+	d.lastStep = step.Time
+	d.verdict.Time = t
+	return step
+}
+
+func (d *Detector) stepVector(step *alarm.Step, features []float64) *Verdict {
+	v := &d.verdict
 	simd.Screen(features, v.Features, tuning.MaxMagnitude)
 	for _, i := range d.unjudged {
 		v.Features[i] = math.NaN()
 	}
-	v.Time = t
 
-	step := alarm.Step{Time: t, Values: v.Features}
-	step.Distance = d.scorer.Measure(t, v.Features, v.Residuals)
+	step.Distance = d.scorer.Measure(step.Time, v.Features, v.Residuals)
 	step.Score, step.FullScore = d.confirmer.Confirm(step.Distance)
 	v.Score = step.Score
 	if v.Warmup < 1 {
-		d.warmUp(t)
+		d.warmUp(step)
 	} else {
-		d.judge(&step)
+		d.judge(step)
 	}
 
 	d.outcome = alarm.Outcome{
-		Distance: step.Distance, Score: v.Score, Threshold: v.Threshold,
+		Distance: step.Distance, Score: step.Score, Threshold: v.Threshold,
 		Warmup: v.Warmup, Transition: v.Transition, Anomalous: v.Anomalous, Course: v.Course,
+		Elapsed: step.Elapsed, Harmed: len(step.Harms) > 0,
 	}
 	d.scorer.Learn(&d.outcome)
+	if d.outcome.Adopted {
+		d.alarm.NoteAdoption()
+	}
 	if v.Transition == WarmedUp {
 		v.Threshold, _ = d.scorer.Limits()
 	}
 	return v
 }
 
-func (d *Detector) warmUp(t time.Time) {
-	if d.warmupSteps == 0 {
-		d.warmupBegan = t
+// stepBlind judges a step in which no source has moved, by its harms alone. It learns nothing.
+func (d *Detector) stepBlind(step *alarm.Step) *Verdict {
+	v := &d.verdict
+	for i := range v.Features {
+		v.Features[i] = math.NaN()
+	}
+	clear(v.Residuals)
+	step.Blind = true
+	v.Score = 0
+	d.judge(step)
+	return v
+}
+
+func (d *Detector) warmUp(step *alarm.Step) {
+	if d.warmupSteps > 0 {
+		d.warmupTime += step.Elapsed
 	}
 	d.warmupSteps++
 	v := &d.verdict
 	v.Warmup = min(1, float64(d.warmupSteps)/float64(d.cfg.WarmupSteps))
 	if d.cfg.Warmup > 0 {
-		v.Warmup = min(v.Warmup, max(0, float64(t.Sub(d.warmupBegan))/float64(d.cfg.Warmup)))
+		v.Warmup = min(v.Warmup, float64(d.warmupTime)/float64(d.cfg.Warmup))
 	}
 	if d.warmupSteps == 1 && d.cfg.Model.Covers(v.Names) {
 		v.Warmup = 1
@@ -133,14 +167,13 @@ func (d *Detector) judge(step *alarm.Step) {
 	v.Anomalous = a.Anomalous
 	v.Category = a.Category
 	v.Course = a.Course
-	v.Top = v.Top[:0]
-	v.Measurements = v.Measurements[:0]
-	for _, blame := range a.Top {
-		i := blame.Feature
-		scale := d.traits[i].Scale()
-		v.Top = append(v.Top, Blame{Metric: v.Names[i], Share: blame.Share})
-		v.Measurements = append(v.Measurements, Measurement{Observed: a.Observed(i) * scale, Expected: d.scorer.Expected(i) * scale, Unit: d.traits[i].Unit()})
+	v.Impact = a.Impact
+	v.Adopted = a.Adopted
+	// The verdict has one score, so harm is put on the scale of the distance's threshold.
+	for _, harm := range step.Harms {
+		v.Score = max(v.Score, math.Nextafter(harm.Strength*step.Open, math.Inf(1)))
 	}
+	d.writeBlame()
 }
 
 func (d *Detector) vectors() perfeature.Vectors {

@@ -7,13 +7,14 @@
 // concurrent use.
 //
 // This package holds the API and joins the stages, each of which is a package under
-// internal: features, baseline, score, threshold and alarm.
+// internal: features, baseline, score, threshold, harm and alarm.
 package lmap
 
 import (
 	"time"
 
 	"github.com/microview-io/microview/lmap/internal/features"
+	"github.com/microview-io/microview/lmap/internal/harm"
 )
 
 // LMAP is one service's pipeline. Describe each source with SetSeries; then, each
@@ -22,6 +23,7 @@ import (
 type LMAP struct {
 	features *features.Extractor
 	detector *Detector
+	harm     *harm.Scorer
 }
 
 // New returns an LMAP with no sources.
@@ -30,7 +32,7 @@ func New(cfg Config) (*LMAP, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &LMAP{features: features.New(featureConsumer{d}, d.cfg.Interval, d.cfg.MaxFeatures), detector: d}, nil
+	return &LMAP{features: features.New(featureConsumer{d}, d.cfg.Interval, d.cfg.MaxFeatures), detector: d, harm: newHarmScorer(d.cfg)}, nil
 }
 
 // SetSeries adds a source or replaces its series. What was learned is kept. A
@@ -38,41 +40,65 @@ func New(cfg Config) (*LMAP, error) {
 func (l *LMAP) SetSeries(sourceID string, series []Series) {
 	series = withMeanings(series)
 	l.features.SetSeries(sourceID, inputsOf(series))
+	l.harm.SetSeries(sourceID, harmSeries(series))
 }
 
 // RemoveSource forgets a source. Features that it alone had become unobserved.
-func (l *LMAP) RemoveSource(sourceID string) { l.features.RemoveSource(sourceID) }
+func (l *LMAP) RemoveSource(sourceID string) {
+	l.features.RemoveSource(sourceID)
+	l.harm.RemoveSource(sourceID)
+}
 
 // Suspend stops using a source's last values, until it is observed again. It does not say that the service is at fault.
-func (l *LMAP) Suspend(sourceID string) { l.features.Suspend(sourceID) }
+func (l *LMAP) Suspend(sourceID string) {
+	l.features.Suspend(sourceID)
+	l.harm.Suspend(sourceID)
+}
 
 // Stall says that a source was asked for its values so long ago, and has still not answered.
 // Call it before each step at which that holds.
-func (l *LMAP) Stall(sourceID string, waited time.Duration) {}
+func (l *LMAP) Stall(sourceID string, waited time.Duration) { l.harm.Stall(sourceID, waited) }
 
 // Fail says that a source has refused to answer, has answered with nothing, or has died. That
 // holds until it is observed again or removed. It is for a fault of the service: if it is the
 // reader that is at fault, use Suspend alone.
-func (l *LMAP) Fail(sourceID string) {}
+func (l *LMAP) Fail(sourceID string) { l.harm.Fail(sourceID) }
 
 // Observe takes a source's values, one for each of its series, NaN where it has
 // none. The stamp says when they were true, on any steady clock of the source's
 // own. Values whose stamp has not moved are ignored.
 func (l *LMAP) Observe(sourceID string, stamp time.Duration, values []float64) {
 	l.features.Observe(sourceID, stamp, values)
+	l.harm.Observe(sourceID, stamp, values)
 }
 
-// Step judges the latest observations. It returns nil if no source has moved
-// since the last step, or if there is no feature.
+// Step judges the latest observations. It returns nil if no source has moved since the last
+// step, or if there is no feature, unless after the warm-up a source has stalled or failed.
 func (l *LMAP) Step(t time.Time) *Verdict {
-	if !l.features.Due() {
+	d := l.detector
+	ready := d.verdict.Warmup == 1
+	// Classic is the reference, and has only the thesis's score.
+	findsHarm := d.cfg.Algorithm != Classic
+	due := l.features.Due()
+	if !due && !(ready && findsHarm && l.harm.Unanswered()) {
 		return nil
 	}
+
+	step := d.beginStep(t)
+	if findsHarm {
+		var adopted bool
+		step.Harms, adopted = l.harm.Step(step.Elapsed, ready)
+		if adopted {
+			d.alarm.NoteAdoption()
+		}
+	}
+	if !due {
+		return d.stepBlind(&step)
+	}
 	// The vector is built in the verdict's own slice, which saves a pass over memory.
-	last := &l.detector.verdict
-	sourcesUp := l.features.Extract(last.Features, last.Warmup == 1)
-	l.detector.alarm.CountReplicas(sourcesUp)
-	return l.detector.Step(t, last.Features)
+	sourcesUp := l.features.Extract(d.verdict.Features, ready)
+	d.alarm.CountReplicas(sourcesUp)
+	return d.stepVector(&step, d.verdict.Features)
 }
 
 // LeftOut names the features that Config.MaxFeatures has no room for.
@@ -90,6 +116,7 @@ func (l *LMAP) Reconfigure(cfg Config) (kept bool, err error) {
 	if cfg.continues(l.detector.cfg) {
 		width := l.features.SetMaxFeatures(cfg.MaxFeatures)
 		l.detector.configure(cfg, width)
+		l.harm.Configure(cfg.harmSettings())
 		return true, nil
 	}
 	next, err := New(cfg)
@@ -97,6 +124,7 @@ func (l *LMAP) Reconfigure(cfg Config) (kept bool, err error) {
 		return false, err
 	}
 	next.features.TakeSources(l.features)
+	next.harm.TakeSources(l.harm)
 	*l = *next
 	return false, nil
 }
@@ -105,5 +133,5 @@ func (l *LMAP) Reconfigure(cfg Config) (kept bool, err error) {
 // if there are none or the warm-up has not ended.
 func (l *LMAP) Model() *Model {
 	l.features.EnsureLayout()
-	return l.detector.snapshot(l.features.InUse)
+	return l.detector.snapshot(l.features.InUse, l.harm.Save())
 }

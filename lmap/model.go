@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/microview-io/microview/lmap/internal/harm"
 	"github.com/microview-io/microview/lmap/internal/modelformat"
 	"github.com/microview-io/microview/lmap/internal/perfeature"
 	"github.com/microview-io/microview/lmap/internal/tuning"
@@ -22,9 +23,9 @@ type Model struct {
 }
 
 // Model returns what the detector has learned, or nil during the warm-up.
-func (d *Detector) Model() *Model { return d.snapshot(func(int) bool { return true }) }
+func (d *Detector) Model() *Model { return d.snapshot(func(int) bool { return true }, nil) }
 
-func (d *Detector) snapshot(keep func(feature int) bool) *Model {
+func (d *Detector) snapshot(keep func(feature int) bool, requests harm.Saved) *Model {
 	var features []int
 	for i := range d.verdict.Names {
 		if keep(i) {
@@ -36,6 +37,7 @@ func (d *Detector) snapshot(keep func(feature int) bool) *Model {
 	}
 	data := modelformat.New(string(d.cfg.Algorithm), d.cfg.settings(), perfeature.Pick(d.verdict.Names, features))
 	d.scorer.Save(data, features)
+	data.Requests = requests
 	return newModel(data)
 }
 

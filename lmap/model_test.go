@@ -109,7 +109,7 @@ func TestModelVersion1(t *testing.T) {
 		"not a model": text[:len(text)/2],
 		"checksum":    bytes.Replace(text, []byte(`"steps": 600`), []byte(`"steps": 601`), 1),
 		"garbled":     bytes.Replace(text, []byte(`"scores": "`), []byte(`"scores": "!`), 1),
-		"version 2":   bytes.Replace(text, []byte(`"version": 1`), []byte(`"version": 2`), 1),
+		"version 3":   bytes.Replace(text, []byte(`"version": 1`), []byte(`"version": 3`), 1),
 	} {
 		if _, err := ParseModel(bad); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 )
@@ -47,7 +48,8 @@ func (f *fleet) add(age time.Duration) {
 	f.replicas = append(f.replicas, r)
 	var series []Series
 	for i, name := range []string{`requests_total{code="200"}`, `requests_total{code="503"}`, "cpu_seconds_total", "heap_bytes", "connections"} {
-		series = append(series, Series{Key: name, Name: name, Kind: []Kind{Counter, Gauge}[i/3], Aggregate: f.aggregate})
+		bare, _, _ := strings.Cut(name, "{")
+		series = append(series, Series{Key: name, Name: bare, Labels: name[len(bare):], Kind: []Kind{Counter, Gauge}[i/3], Aggregate: f.aggregate})
 	}
 	f.SetSeries(r.id, series)
 }

@@ -60,7 +60,9 @@ type Verdict struct {
 	Anomalous bool
 	// Score is finite and not negative. An alarm opens when it passes Threshold.
 	Score, Threshold float64
-	// Top ranks up to five features by their share of the score. It is empty on a calm step.
+	// Top ranks up to five features by their share of the score, except that those which show harm
+	// come first when that is reported. A source that has stalled, died or restarted is blamed as
+	// "up", which need not be among Names. Top is empty on a calm step.
 	Top []Blame
 	// Measurements is parallel to Top.
 	Measurements []Measurement

@@ -123,6 +123,7 @@ func (s *Scorer) Learn(outcome *alarm.Outcome) {
 	}
 	if p.end(outcome) {
 		s.baseline.Adopt()
+		outcome.Adopted = true
 	}
 	s.update(outcome.Transition == alarm.WarmedUp)
 }

@@ -1,5 +1,5 @@
-// Package alarm is the detector's last stage. From scores and thresholds it opens and closes
-// alarms, blames features, and tells a second fault from the first.
+// Package alarm is the detector's last stage. From the first scorer's distance and the second one's
+// harms it opens and closes one alarm, blames features, and tells a second fault from the first.
 package alarm
 
 import (
@@ -11,19 +11,25 @@ import (
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
 
-// Errors and throttling come in bursts. An alarm outlasts a pause in them that is
-// shorter than they have lasted, within these bounds.
+// Harm comes in bursts. An alarm outlasts a pause in it that is shorter than the
+// harm has lasted, within these bounds.
 const minFailurePause, maxFailurePause = time.Second, 5 * time.Second
 
 // Step is what the earlier stages have made of one vector.
 type Step struct {
 	Time time.Time
+	// Elapsed is the time since the step before.
+	Elapsed time.Duration
 	// Values is the vector itself.
 	Values []float64
 	// Distance is that of this vector alone. Score and FullScore are what score.Confirmer made of it.
 	Distance, Score, FullScore float64
 	// An alarm opens at a score above Open, and closes at or below Close.
 	Open, Close float64
+	// Blind is set if no source had anything new, so that there is no vector to explain.
+	Blind bool
+	// Harms has at most one of each impact, the gravest first.
+	Harms []Harm
 }
 
 // Explainer answers questions about the vector of a Step. Most steps are calm and ask none.
@@ -40,8 +46,12 @@ type Alarm struct {
 	Anomalous  bool
 	Course     Course
 	Category   traits.Category
-	// Top ranks the features that are blamed. The next Judge reuses it.
-	Top []Blame
+	Impact     Impact
+	// Adopted is set at the end of an alarm that has become the new normal.
+	Adopted bool
+	// The blame goes to Harms, and then to the features that Top ranks. The next Judge reuses both.
+	Harms []Harm
+	Top   []Blame
 
 	settings tuning.Settings
 	names    []string
@@ -52,8 +62,13 @@ type Alarm struct {
 	second   secondFault
 	jobs     jobs
 
-	// age is the number of steps since the alarm opened, or since replicas were last added.
-	age int
+	harms harms
+
+	// age is the time since the alarm opened, or since replicas were last added, and steps counts its steps.
+	age   time.Duration
+	steps int
+	// adopted is set if the alarm has become the new normal, and has shown no harm since.
+	adopted bool
 	// mostReplicas is the most that have been up at once during the alarm.
 	mostReplicas int
 	// elapsed is the time since the alarm opened. If it has shown a failure, the last was at failedAt.
@@ -63,7 +78,7 @@ type Alarm struct {
 
 // New returns a closed alarm with no features. The hold must be that of the scores it will get.
 func New(settings tuning.Settings, hold score.Hold) *Alarm {
-	a := &Alarm{settings: settings, Top: make([]Blame, 0, MaxBlamed)}
+	a := &Alarm{settings: settings, Top: make([]Blame, 0, MaxBlamed), harms: newHarms()}
 	a.second.confirmer = score.NewConfirmer(settings.Interval, hold)
 	a.evidence.window = a.second.confirmer.Window()
 	a.jobs = newJobs(settings.Interval)
@@ -95,7 +110,7 @@ func (a *Alarm) Describe(names []string, list []traits.Traits) {
 // being added, so each that is added starts that time again.
 func (a *Alarm) CountReplicas(up int) {
 	if up > a.mostReplicas {
-		a.age = 0
+		a.age, a.steps = 0, 0
 	}
 	if up > a.mostReplicas || !a.Anomalous {
 		a.mostReplicas = up
@@ -105,33 +120,47 @@ func (a *Alarm) CountReplicas(up int) {
 // Observed is the value of a blamed feature at a recent step in which it stood out.
 func (a *Alarm) Observed(feature int) float64 { return a.evidence.observed[feature] }
 
+// NoteAdoption says that a scorer has accepted what the open alarm shows as the new normal.
+func (a *Alarm) NoteAdoption() { a.adopted = true }
+
 // Judge takes the next step after the warm-up.
 func (a *Alarm) Judge(step *Step, explainer Explainer) {
 	a.Transition = NoTransition
-	calm := !a.Anomalous && step.Score <= step.Open
+	a.Adopted = false
+	a.Harms = nil
+	harmed := len(step.Harms) > 0
+	calm := !a.Anomalous && step.Score <= step.Open && !harmed
 	high := step.Distance > step.Close
-	if high || !calm {
+	switch {
+	case step.Blind:
+		a.evidence.takeNothing()
+	case high || !calm:
 		a.evidence.take(step.Values, high, explainer)
-	} else {
+	default:
 		a.evidence.skip()
 	}
 
+	if !a.Anomalous {
+		a.Category, a.Course, a.Impact = "", "", ""
+	}
 	if calm {
 		a.Top = a.Top[:0]
-		a.Category, a.Course = "", ""
 		if step.Score <= step.Close {
 			a.jobs.endRun()
 		}
 		return
 	}
 	a.Top = rank(a.Top, a.evidence.sums, nil)
+	failing := harmed || !step.Blind && explainer.Failing()
 	switch {
 	case a.Anomalous:
-		a.follow(step, explainer.Failing())
-	case a.jobs.excuse(a.jobRun(step), explainer.Failing()):
-		a.Category, a.Course = "", ""
-	default:
-		a.open(explainer.Failing())
+		a.follow(step, failing)
+	case harmed:
+		// Harm is never excused, and is no measure for the runs of a job.
+		a.jobs.leave()
+		a.open(step, failing)
+	case !a.jobs.excuse(a.jobRun(step), failing):
+		a.open(step, failing)
 	}
 }
 
@@ -139,46 +168,85 @@ func (a *Alarm) jobRun(step *Step) jobRun {
 	return jobRun{time: step.Time, score: step.Score, top: a.Top, names: a.names, course: a.Course}
 }
 
-func (a *Alarm) open(failing bool) {
+func (a *Alarm) open(step *Step, failing bool) {
 	a.Transition = Start
 	a.Anomalous = true
-	a.Course = ""
-	a.age = 0
+	a.age, a.steps = 0, 0
 	a.elapsed, a.failedAt = 0, 0
 	a.failed = failing
-	a.Category = leadingCategory(a.Top, a.traits)
+	a.adopted = false
 	a.second.forget()
 	a.second.beginFault(a.evidence.parts)
+	a.harms.forget()
+	if a.harms.take(step.Harms) {
+		a.blameHarm()
+	}
+	a.categorise()
 }
 
 // follow judges a step of the open alarm.
 func (a *Alarm) follow(step *Step, failing bool) {
 	a.jobs.noteSize(a.jobRun(step))
-	a.age++
-	a.elapsed += a.settings.Interval
+	a.age += step.Elapsed
+	a.steps++
+	a.elapsed += step.Elapsed
 	if failing {
 		a.failed = true
 		a.failedAt = a.elapsed
+		a.adopted = false
 	}
 
 	parts := a.evidence.parts
-	switch {
+	secondScore := a.second.score(parts)
+	newImpact := a.harms.take(step.Harms)
 	// The full score decides. With the hold's allowance, a fault that starts plainly and
 	// goes on mildly would be two alarms.
-	case step.FullScore <= step.Close && !a.failuresMayResume():
-		a.Transition = End
-		a.Anomalous = false
-		if a.Course == "" {
-			a.Course = Transient
-		}
-	case a.second.score(parts) > step.Open:
+	unusual := step.FullScore > step.Close
+	if newImpact || !unusual && a.Impact != "" {
+		a.blameHarm()
+	}
+	switch {
+	case newImpact:
 		a.Transition = Change
-		a.Top = rank(a.Top, parts, func(i int) bool { return a.second.isNew(i, parts) })
-		a.Category = leadingCategory(a.Top, a.traits)
+		a.categorise()
 		a.second.beginFault(parts)
-	case a.Course == "" && a.age >= a.settings.PersistSteps:
+	case !unusual && !a.failuresMayResume():
+		a.end()
+	case secondScore > step.Open:
+		a.Transition = Change
+		a.Harms = nil
+		a.Top = rank(a.Top, parts, func(i int) bool { return a.second.isNew(i, parts) })
+		a.categorise()
+		a.second.beginFault(parts)
+	case a.Course == "" && a.age >= a.settings.PersistAfter && a.steps >= tuning.SettleSteps:
 		a.Transition = Persists
 		a.Course = Persistent
+		a.categorise()
+	}
+}
+
+func (a *Alarm) end() {
+	a.Transition = End
+	a.Anomalous = false
+	a.Adopted = a.adopted
+	if a.Course == "" {
+		a.Course = Transient
+	}
+}
+
+// blameHarm puts the alarm's harm first. Features that stood out stay behind it only if they did so lately.
+func (a *Alarm) blameHarm() {
+	a.Harms = a.harms.latest
+	a.Impact = a.harms.impact()
+	if !a.evidence.recent() {
+		a.Top = a.Top[:0]
+	}
+}
+
+func (a *Alarm) categorise() {
+	if len(a.Harms) > 0 {
+		a.Category = traits.Category(a.Harms[0].Category)
+	} else {
 		a.Category = leadingCategory(a.Top, a.traits)
 	}
 }

@@ -28,7 +28,7 @@ func (v vector) Failing() bool { return v[2] > 6 }
 
 // play judges one vector a second, under a threshold that opens at 10 and closes at 8.
 func play(steps int, at func(step int, a *Alarm) vector) (transitions []string) {
-	a := New(tuning.Settings{Interval: time.Second, PersistSteps: 30}, score.Hold{})
+	a := New(tuning.Settings{Interval: time.Second, PersistAfter: 30 * time.Second}, score.Hold{})
 	var list []traits.Traits
 	for i, name := range names {
 		a.Start(i)
@@ -39,7 +39,7 @@ func play(steps int, at func(step int, a *Alarm) vector) (transitions []string) 
 	for n := range steps {
 		v := at(n, a)
 		distance := math.Sqrt(v[0]*v[0] + v[1]*v[1] + v[2]*v[2])
-		a.Judge(&Step{Time: time.Unix(int64(n), 0), Values: v[:], Distance: distance, Score: distance, FullScore: distance, Open: 10, Close: 8}, v)
+		a.Judge(&Step{Time: time.Unix(int64(n), 0), Elapsed: time.Second, Values: v[:], Distance: distance, Score: distance, FullScore: distance, Open: 10, Close: 8}, v)
 		switch a.Transition {
 		case NoTransition:
 		case End:

@@ -62,6 +62,15 @@ func (e *evidence) take(values []float64, high bool, explainer Explainer) {
 // skip counts a step that was not high.
 func (e *evidence) skip() { e.calmSteps++ }
 
+// takeNothing counts a step that had no vector.
+func (e *evidence) takeNothing() {
+	clear(e.parts)
+	e.skip()
+}
+
+// recent reports whether the sums rest on a step of the last window.
+func (e *evidence) recent() bool { return e.calmSteps < e.window }
+
 // rank fills top with the features of the largest positive weights: of all, or of those chosen.
 func rank(top []Blame, weights []float64, chosen func(feature int) bool) []Blame {
 	top = top[:0]

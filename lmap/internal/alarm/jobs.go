@@ -134,5 +134,11 @@ func (js *jobs) noteSize(run jobRun) {
 	}
 }
 
+// leave says that the alarm which opens belongs to no job.
+func (js *jobs) leave() {
+	js.current = nil
+	js.excused = false
+}
+
 // endRun says that the score is calm again, so that an excused run is over.
 func (js *jobs) endRun() { js.excused = false }

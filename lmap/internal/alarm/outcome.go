@@ -1,5 +1,7 @@
 package alarm
 
+import "time"
+
 // Transition is what a step changed. Package lmap documents each.
 type Transition uint8
 
@@ -42,4 +44,10 @@ type Outcome struct {
 	Transition Transition
 	Anomalous  bool
 	Course     Course
+	// Elapsed is the time since the step before.
+	Elapsed time.Duration
+	// Harmed is set while the second scorer finds harm. The alarm is then open whatever the distance is.
+	Harmed bool
+	// Adopted is for the scorer to set, if it has just accepted the alarm as the new normal.
+	Adopted bool
 }

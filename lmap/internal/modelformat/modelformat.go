@@ -17,7 +17,8 @@ import (
 
 const (
 	formatName = "microview model"
-	version    = 1
+	// Version 2 adds Requests.
+	version = 2
 	// maxDirection is far above what a sketch's capped rows can add up to.
 	maxDirection = 1e12
 )
@@ -42,6 +43,8 @@ type Data struct {
 	SuddenScores Numbers            `json:"jolts,omitempty"`
 	Vectors      map[string]Numbers `json:"vectors"`
 	Sketches     map[string]Sketch  `json:"sketches"`
+	// Requests has what is usual for each group of requests, for the second scorer.
+	Requests map[string]Numbers `json:"requests,omitempty"`
 }
 
 // Sketch is a saved Frequent Directions sketch, with a number for each feature in each direction.
@@ -116,6 +119,11 @@ func (d *Data) check(checkSettings func(*Data) error) error {
 	for name, values := range d.Vectors {
 		if len(values) != len(d.Features) || !isSigned(name) && slices.Min(values) < 0 {
 			return fmt.Errorf("vector %.40q does not fit its features", name)
+		}
+	}
+	for name, values := range d.Requests {
+		if slices.ContainsFunc(values, func(x float64) bool { return x < 0 }) {
+			return fmt.Errorf("the history of requests %.40q has a negative number", name)
 		}
 	}
 	for name, sketch := range d.Sketches {

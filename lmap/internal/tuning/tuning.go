@@ -14,7 +14,8 @@ type Settings struct {
 	SketchSize, Rank int
 	Percentile       float64
 	FalseAlarmPeriod time.Duration
-	// PersistSteps is how many steps an alarm lasts before it is persistent.
+	// PersistAfter is how long an alarm lasts before it is persistent, and PersistSteps is that many intervals.
+	PersistAfter time.Duration
 	PersistSteps int
 	Phase        int
 }

@@ -1,0 +1,59 @@
+package alarm
+
+import "slices"
+
+// Harm is what one of the second scorer's tests sees at present.
+type Harm struct {
+	Impact Impact
+	// Metric is the feature that shows it, and Category is that feature's.
+	Metric, Category string
+	// Strength is how many times the evidence has passed its threshold. It is at least 1.
+	Strength float64
+	// Observed and Expected are the feature's values, in Unit.
+	Observed, Expected float64
+	Unit               string
+}
+
+// impactKinds is the number of impacts, and so the most harms that a step has.
+const impactKinds = 4
+
+// harms remembers the harm of the open alarm.
+type harms struct {
+	// latest are those of the last step that had any.
+	latest []Harm
+	// reported has each impact that the alarm has had, in order. None is reported twice, so a fault
+	// that alternates between two kinds of harm gives no stream of changes.
+	reported []Impact
+}
+
+func newHarms() harms {
+	return harms{latest: make([]Harm, 0, impactKinds), reported: make([]Impact, 0, impactKinds)}
+}
+
+func (h *harms) forget() {
+	h.latest = h.latest[:0]
+	h.reported = h.reported[:0]
+}
+
+// take notes a step's harms, and reports whether one is of a new kind. That one then comes first.
+func (h *harms) take(present []Harm) (isNew bool) {
+	if len(present) == 0 {
+		return false
+	}
+	h.latest = append(h.latest[:0], present...)
+	i := slices.IndexFunc(present, func(harm Harm) bool { return !slices.Contains(h.reported, harm.Impact) })
+	if i < 0 {
+		return false
+	}
+	h.reported = append(h.reported, present[i].Impact)
+	h.latest[0], h.latest[i] = h.latest[i], h.latest[0]
+	return true
+}
+
+// impact is the one that was reported last.
+func (h *harms) impact() Impact {
+	if len(h.reported) == 0 {
+		return ""
+	}
+	return h.reported[len(h.reported)-1]
+}

@@ -1,0 +1,114 @@
+package harm
+
+import (
+	"slices"
+
+	"github.com/microview-io/microview/lmap/internal/alarm"
+)
+
+const (
+	// The share of time that is lost may grow by this factor, beside the least impact, before it counts.
+	denialMargin = 1.5
+	// A finding ends after no time has been lost for twice as long as the counter last took to move, within these bounds.
+	minDenialPause, maxDenialPause = 1, 30
+)
+
+// denialTest finds a source that is denied a resource: throttled, starved of CPU, or killed for lack of memory.
+type denialTest struct {
+	feature feature
+	// timed is set if the counter is of time, and otherwise it is of events.
+	timed bool
+	// increase is the counter's since the last observation.
+	increase float64
+
+	// history has the time lost, as events, in the time that has passed, as trials.
+	history history
+	// excess adds up the time lost beyond what is allowed, since that was last zero.
+	excess cusum
+	// still is the time since the counter last moved, and quiet is that since it last moved too much.
+	still, quiet float64
+	// pause is how long quiet may grow before the finding ends.
+	pause float64
+	open  bool
+	// rate is that of the last move which was too much.
+	rate float64
+}
+
+// connectDenials gives each of the source's counters of saturation a test, which it keeps while its name stays.
+func (src *source) connectDenials() {
+	before := src.denials
+	src.denials = nil
+	for i, s := range src.series {
+		if src.taps[i].role != deniedRole {
+			continue
+		}
+		blamed := featureOf(s.Series, "")
+		matches := func(d *denialTest) bool { return d.feature == blamed }
+		j := slices.IndexFunc(src.denials, matches)
+		if j < 0 {
+			test := &denialTest{feature: blamed}
+			if k := slices.IndexFunc(before, matches); k >= 0 {
+				test = before[k]
+			}
+			test.timed = s.Meaning.Unit.InSeconds() > 0
+			j = len(src.denials)
+			src.denials = append(src.denials, test)
+		}
+		src.taps[i].denial = src.denials[j]
+	}
+}
+
+func (d *denialTest) observe(c *context, span float64, warmingUp bool) {
+	d.history.learn(c, tally{trials: span, events: d.increase}, warmingUp && d.timed)
+	d.still += span
+	d.quiet += span
+	if d.open && d.quiet > d.pause {
+		d.open = false
+		d.excess = cusum{}
+	}
+	if d.increase == 0 {
+		return
+	}
+
+	// An increase is set against all the time since the last, because some exporters refresh their totals rarely.
+	move := sample{tally: tally{trials: d.still, events: d.increase}}
+	d.still = 0
+	if !d.timed {
+		d.rate = d.increase / span
+		d.hold(c.ready, minDenialPause)
+		return
+	}
+	allowed := denialMargin*d.history.usual.ratio() + c.Saturation
+	d.excess.sum += move.events - allowed*move.trials
+	d.excess.run.add(move)
+	if d.excess.sum <= 0 || warmingUp {
+		d.excess = cusum{}
+	}
+	if move.ratio() > allowed && (d.open || d.excess.sum >= c.Outage) {
+		d.history.unlearn(d.excess.run.tally)
+		d.excess.run = sample{}
+		d.rate = move.ratio()
+		d.hold(true, min(max(2*move.trials, minDenialPause), maxDenialPause))
+	}
+}
+
+func (d *denialTest) hold(open bool, pause float64) {
+	d.open = open
+	d.quiet = 0
+	d.pause = pause
+}
+
+func (d *denialTest) report(s *Scorer) {
+	if !d.open {
+		return
+	}
+	finding := Finding{
+		Impact: alarm.Saturation, Metric: d.feature.name, Category: d.feature.category, Strength: 1,
+		Observed: d.rate, Expected: d.history.usual.ratio(), Unit: "1/s",
+	}
+	if d.timed {
+		finding.Strength = d.rate / s.Saturation
+		finding.Unit = "s/s"
+	}
+	s.add(finding)
+}

@@ -1,0 +1,171 @@
+package harm
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+const (
+	// leastSlowdown is the factor by which requests must have slowed. A rung is compared with the usual share
+	// above a rung that is lower by this much, so a latency that only drifts across a bound is no fault.
+	leastSlowdown = 1.4
+	// leastSlowShare of the requests must be slow, beyond those that usually are.
+	leastSlowShare = 0.03
+	// maxRungs bounds a ladder. It has room for exponential buckets from a millisecond to a minute.
+	maxRungs = 64
+	// Bounds outside these are of no use to a test of what people wait for.
+	lowestRung, highestRung = 1e-3, 60
+)
+
+// ladder finds a slowdown. For each of several times, it tests the share of the requests that took longer.
+type ladder struct {
+	// rungs ascend.
+	rungs []rung
+	// openedAt is when the present finding began, if there is one.
+	openedAt float64
+	open     bool
+}
+
+type rung struct {
+	bound float64
+	test  shareTest
+	// lasting is what the second half of a long finding has shown. It becomes usual if that is adopted.
+	lasting tally
+	// former is what was usual before an adoption.
+	former tally
+}
+
+// newEvenLadder returns a ladder for values that are known exactly, and not by their bucket.
+func newEvenLadder() *ladder {
+	l := &ladder{}
+	// The rungs are a factor of √2 apart, from 4 ms to 13 s, and one of them is the default least latency.
+	for step := -7; step <= 16; step++ {
+		l.rungs = append(l.rungs, rung{bound: 0.05 * math.Exp2(float64(step)/2)})
+	}
+	return l
+}
+
+// addRung gives the ladder a bound, if it has room. No request can have fallen between it and the rung
+// below, or that bucket would have been there, so it starts from that rung's history.
+func (l *ladder) addRung(bound float64) {
+	i, found := slices.BinarySearchFunc(l.rungs, bound, func(r rung, bound float64) int { return cmp.Compare(r.bound, bound) })
+	if found || len(l.rungs) == maxRungs || !(bound >= lowestRung && bound <= highestRung) {
+		return
+	}
+	added := rung{bound: bound}
+	if len(l.rungs) > 0 {
+		added.test.history = l.rungs[max(0, i-1)].test.history
+	}
+	l.rungs = slices.Insert(l.rungs, i, added)
+}
+
+// observeValue takes one time, which counts as so many trials.
+func (l *ladder) observeValue(c *context, value, trials, span float64, warmingUp bool) {
+	l.observe(c, trials, span, warmingUp, func(bound float64) float64 {
+		if value > bound {
+			return trials
+		}
+		return 0
+	})
+}
+
+// observe takes so many requests, of which slower says how many took longer than a bound.
+func (l *ladder) observe(c *context, requests, span float64, warmingUp bool, slower func(bound float64) float64) {
+	secondHalf := l.open && c.now-l.openedAt > c.AdoptAfter/2
+	anyOpen := false
+	for i := range l.rungs {
+		r := &l.rungs[i]
+		s := sample{tally: tally{trials: requests, events: slower(r.bound)}, span: span}
+		r.test.history.learn(c, s.tally, warmingUp)
+		if secondHalf {
+			r.lasting.add(s.tally)
+		}
+		if warmingUp || s.events == 0 && r.test.idle() {
+			continue
+		}
+		// The margin lets a bound of 0.05 serve a least latency that is a rounding error above it.
+		if r.bound < 0.99*c.Latency {
+			r.test.close()
+			continue
+		}
+		r.test.judge(c, s, l.rule(c, i))
+		anyOpen = anyOpen || r.test.open
+	}
+	if anyOpen && !l.open {
+		l.begin(c.now)
+	}
+	l.open = anyOpen
+}
+
+func (l *ladder) rule(c *context, i int) shareRule {
+	bound := l.rungs[i].bound
+	below := i
+	for below > 0 && l.rungs[below].bound > bound/leastSlowdown {
+		below--
+	}
+	return shareRule{
+		healthy:    max(leastSlowShare/2, l.rungs[below].test.history.usual.ratio()),
+		leastShare: l.rungs[i].test.history.usual.ratio() + leastSlowShare,
+		// A pause makes slow those requests that arrive from its start until a bound before its end. So this
+		// leaves out one that is shorter than the least outage, such as a garbage collection.
+		leastTime: c.Outage - bound,
+		alwaysBad: math.Inf(1),
+	}
+}
+
+func (l *ladder) begin(now float64) {
+	l.openedAt = now
+	for i := range l.rungs {
+		l.rungs[i].lasting = tally{}
+	}
+}
+
+// highestOpen returns the highest rung that has a finding, or nil.
+func (l *ladder) highestOpen() *rung {
+	if l == nil || !l.open {
+		return nil
+	}
+	for i := len(l.rungs) - 1; i >= 0; i-- {
+		if l.rungs[i].test.open {
+			return &l.rungs[i]
+		}
+	}
+	return nil
+}
+
+// adopt makes the open finding the new normal.
+func (l *ladder) adopt() {
+	for i := range l.rungs {
+		r := &l.rungs[i]
+		if r.former.trials == 0 {
+			r.former = r.test.history.usual
+		}
+		if r.lasting.trials > 0 {
+			r.test.history = history{usual: r.lasting}
+		}
+	}
+	l.close()
+}
+
+// age moves the histories on. A rung whose slowdown was adopted, and is over, gets its former history
+// back, or the next slowdown would be missed until this one was forgotten.
+func (l *ladder) age(keep float64) {
+	for i := range l.rungs {
+		r := &l.rungs[i]
+		h := &r.test.history
+		recovered := h.newer.trials >= recentBad && h.newer.ratio() < (r.former.ratio()+h.usual.ratio())/2
+		if r.former.trials > 0 && recovered {
+			*h = history{usual: r.former}
+			r.former = tally{}
+		}
+		h.age(keep)
+	}
+}
+
+func (l *ladder) close() {
+	l.open = false
+	for i := range l.rungs {
+		l.rungs[i].test.close()
+	}
+}

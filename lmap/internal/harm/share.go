@@ -1,0 +1,156 @@
+package harm
+
+import "math"
+
+const (
+	// minThreshold is the least evidence for a finding. Below it, what is not modelled would outweigh what is.
+	minThreshold = 10
+	// endThreshold is the evidence of health that ends one. A fault that goes on gives it about once
+	// in three thousand of its bad requests, or more rarely.
+	endThreshold = 8
+	// minBad requests make a finding, however unlikely fewer would be. One client's retries can fail three times.
+	minBad = 4
+	// minContrast is the evidence that the history itself must give of a change, which is a chance of about 1%.
+	minContrast = 3
+	// maxShare keeps a bad share below 1, where one good request would count as proof of health.
+	maxShare = 0.95
+	// An open test measures the fault by about its last recentBad bad requests.
+	recentBad = 30
+	// With too few requests to show health, a finding ends after quietGaps of the usual gaps between its
+	// bad requests, and at least after minQuiet.
+	quietGaps, minQuiet = 12, 30
+)
+
+// oddsRatios are the faults that a test looks for: mild, plain and gross. Each is also good at those near it.
+var oddsRatios = [...]float64{3, 10, 100}
+
+// sample is one observation: bad requests among all, over a span of time.
+type sample struct {
+	tally
+	span float64
+}
+
+func (s *sample) add(other sample) {
+	s.tally.add(other.tally)
+	s.span += other.span
+}
+
+// cusum is Page's cumulative sum of log-likelihood ratios, with what it has seen since it was last zero.
+type cusum struct {
+	sum float64
+	run sample
+}
+
+// add takes the evidence of a sample that its bad share is q and not p.
+func (c *cusum) add(s sample, p, q float64) {
+	c.sum += s.events*math.Log(q/p) + (s.trials-s.events)*math.Log((1-q)/(1-p))
+	c.run.add(s)
+	if c.sum <= 0 {
+		*c = cusum{}
+	}
+}
+
+// shareRule says what a shareTest is to find.
+type shareRule struct {
+	// healthy is the highest share of bad requests that is no fault.
+	healthy float64
+	// leastShare is the least bad share of a finding, and leastTime is the least time whose requests were all bad.
+	leastShare, leastTime float64
+	// alwaysBad is a share that is a fault even if there is no history to compare it with.
+	alwaysBad float64
+}
+
+// shareTest finds a rise in the share of requests that are bad: that failed, or that were slow.
+type shareTest struct {
+	history history
+	rises   [len(oddsRatios)]cusum
+
+	open bool
+	// strength is that of the evidence which opened it.
+	strength float64
+	// fault has the recent samples of the open finding, and recovery those since it last looked bad.
+	fault    sample
+	recovery cusum
+	// quiet is the time since the last bad request.
+	quiet float64
+}
+
+// idle reports whether a sample with no bad request would change nothing but the history.
+func (t *shareTest) idle() bool {
+	return !t.open && t.rises[0].sum == 0 && t.rises[1].sum == 0 && t.rises[2].sum == 0
+}
+
+// judge takes a sample, which the history has already been given.
+func (t *shareTest) judge(c *context, s sample, rule shareRule) {
+	rule.healthy = min(rule.healthy, maxShare)
+	if t.open {
+		t.follow(s, rule)
+		return
+	}
+	for i, ratio := range oddsRatios {
+		rise := &t.rises[i]
+		rise.add(s, rule.healthy, raiseOdds(rule.healthy, ratio))
+		if rise.sum < minThreshold || !isLargeEnough(rise.run, rule) {
+			continue
+		}
+		// Each bad request of a healthy service starts a run, and a run passes h about once in e^h.
+		runs := rule.healthy * rise.run.trials / rise.run.span * c.FalsePeriod
+		threshold := max(minThreshold, math.Log(runs))
+		if rise.sum >= threshold {
+			t.begin(rise.run, rule, rise.sum/threshold)
+			return
+		}
+	}
+}
+
+func isLargeEnough(run sample, rule shareRule) bool {
+	return run.events >= minBad && run.ratio() >= rule.leastShare && run.ratio()*run.span >= rule.leastTime
+}
+
+// begin opens a finding, unless the history is too short to say that the run differs from it. The
+// service may then always have been so, and the run is learned.
+func (t *shareTest) begin(run sample, rule shareRule, strength float64) {
+	t.rises = [len(oddsRatios)]cusum{}
+	both := t.history.usual
+	both.add(run.tally)
+	contrast := t.history.usual.logLikelihood() + run.logLikelihood() - both.logLikelihood()
+	if contrast < minContrast && run.ratio() < rule.alwaysBad {
+		t.history.release()
+		return
+	}
+	t.history.unlearn(run.tally)
+	t.open = true
+	t.strength = strength
+	t.fault = run
+	t.recovery = cusum{}
+	t.quiet = 0
+}
+
+// follow runs the test the other way round: it adds up the evidence of health against the fault as it has been seen.
+func (t *shareTest) follow(s sample, rule shareRule) {
+	t.quiet += s.span
+	if s.events > 0 {
+		t.quiet = 0
+	}
+	// A fault is first seen in one of its worse moments, so its share is taken to be lower by its standard error.
+	faulty := t.fault.ratio() * (1 - 1/math.Sqrt(t.fault.events))
+	faulty = max(min(faulty, maxShare), raiseOdds(rule.healthy, oddsRatios[0]))
+
+	seen := t.recovery.run
+	seen.add(s)
+	t.recovery.add(s, faulty, rule.healthy)
+	if t.recovery.sum == 0 {
+		t.fault.add(seen)
+		keep := min(1, recentBad/t.fault.events)
+		t.fault = sample{tally: t.fault.scaled(keep), span: t.fault.span * keep}
+	}
+	longQuiet := t.quiet > max(minQuiet, quietGaps*t.fault.span/t.fault.events)
+	if t.recovery.sum >= endThreshold || longQuiet {
+		t.close()
+	}
+}
+
+func (t *shareTest) close() { *t = shareTest{history: t.history} }
+
+// raiseOdds returns the share whose odds are so many times those of p.
+func raiseOdds(p, ratio float64) float64 { return ratio * p / (1 - p + ratio*p) }

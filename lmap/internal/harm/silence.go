@@ -1,0 +1,106 @@
+package harm
+
+import "math"
+
+const (
+	// A rate is measured over at least this many requests and seconds, which is to within about 15%.
+	blockRequests, blockSpan = 50, 5
+	// Traffic is healthy down to healthyShare of the lowest rate that has been usual, and is silent at
+	// silentShare of that. The evidence is even at a tenth of the lowest rate.
+	healthyShare, silentShare = 0.7, 1e-3
+	// Traffic has come back once it is likelier to be healthy than to be trickleShare of that.
+	trickleShare = 0.1
+	// A silence must last this many times longer than the longest gap that has been usual.
+	gapMargin = 2
+)
+
+// silenceTest finds requests that have stopped. It compares them with the lowest usual rate and not with
+// the recent one, so that the end of a swell is no fault.
+type silenceTest struct {
+	// lowRate is the lowest rate of a block. It drifts up towards those that follow.
+	lowRate float64
+	// measured is set once lowRate rests on a whole block.
+	measured bool
+	block    sample
+	// gap is the time since the last request. The longest one excuses clients that work in batches,
+	// and exporters that refresh their totals now and then, for which no request is independent of the next.
+	gap, longestGap float64
+
+	fall     cusum
+	open     bool
+	openedAt float64
+	strength float64
+	// recovery is the evidence that traffic is back.
+	recovery float64
+}
+
+// observe takes the requests that ended in a span of time.
+func (t *silenceTest) observe(c *context, requests, span float64, warmingUp bool) {
+	s := sample{tally: tally{trials: requests}, span: span}
+	healthy := healthyShare * t.lowRate
+	if t.open {
+		t.fall.run.add(s)
+		t.recovery = max(0, t.recovery-requests*math.Log(trickleShare)-(1-trickleShare)*healthy*span)
+		if t.recovery >= endThreshold {
+			t.close()
+		}
+		return
+	}
+
+	t.fall.sum += (1-silentShare)*healthy*span + requests*math.Log(silentShare)
+	t.fall.run.add(s)
+	if t.fall.sum <= 0 || warmingUp {
+		t.fall = cusum{}
+	}
+	if t.fall.sum >= minThreshold && t.fall.run.span >= max(c.Outage, gapMargin*t.longestGap) {
+		threshold := max(minThreshold, math.Log(healthy*c.FalsePeriod))
+		t.open = t.fall.sum >= threshold
+		t.openedAt = c.now
+		t.strength = t.fall.sum / threshold
+	}
+	if c.harmed || t.open {
+		t.block = sample{}
+		t.gap = 0
+		return
+	}
+	t.learn(s)
+}
+
+func (t *silenceTest) learn(s sample) {
+	if s.trials == 0 {
+		t.gap += s.span
+		// The wait for the first request says nothing of the gaps between them.
+		if t.measured || t.block.trials > 0 {
+			t.block.add(s)
+		}
+		return
+	}
+	if t.measured || t.block.trials > 0 {
+		t.longestGap = max(t.longestGap, t.gap)
+	}
+	t.gap = 0
+	t.block.add(s)
+
+	rate := t.block.trials / t.block.span
+	switch {
+	case t.block.trials < blockRequests || t.block.span < blockSpan:
+		if !t.measured {
+			// A few requests give only a rough rate, so it is taken to be lower by two standard errors.
+			t.lowRate = rate * max(0, 1-2/math.Sqrt(t.block.trials))
+		}
+		return
+	case !t.measured || rate < t.lowRate:
+		t.lowRate = rate
+	default:
+		// The drift is by a factor, so that a short swell of any height moves it little.
+		t.lowRate *= math.Pow(rate/t.lowRate, 1-math.Exp2(-t.block.span/halfLife))
+	}
+	t.measured = true
+	t.block = sample{}
+}
+
+func (t *silenceTest) age(keep float64) { t.longestGap *= keep }
+
+func (t *silenceTest) close() {
+	*t = silenceTest{lowRate: t.lowRate, measured: t.measured, longestGap: t.longestGap}
+}

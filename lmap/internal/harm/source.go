@@ -1,0 +1,362 @@
+package harm
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/microview-io/microview/lmap/internal/tuning"
+	"github.com/microview-io/microview/lmap/metric"
+)
+
+// erraticTime follows a second fall of a source's totals within it. They then come from several
+// workers that share a port, or from something else that is no total, and are not believed.
+const erraticTime = 60
+
+// role says what the tests take from a series.
+type role uint8
+
+const (
+	noRole role = iota
+	// These belong to a stream.
+	servedRole
+	failuresRole
+	timedRole
+	bucketRole
+	sumRole
+	meanRole
+	waitingRole
+	// These belong to the source.
+	deniedRole
+	usageRole
+	limitRole
+	upRole
+	startRole
+	uptimeRole
+)
+
+func roleOf(s Series) role {
+	type key struct {
+		signal metric.Signal
+		kind   metric.Kind
+	}
+	switch (key{s.Meaning.Signal, s.Kind}) {
+	case key{metric.Requests, metric.Counter}, key{metric.Requests, metric.Count}:
+		return servedRole
+	case key{metric.Failures, metric.Counter}, key{metric.Failures, metric.Count}:
+		return failuresRole
+	case key{metric.Latency, metric.Count}:
+		return timedRole
+	case key{metric.Latency, metric.CumulativeBucket}, key{metric.Latency, metric.Bucket}:
+		return bucketRole
+	case key{metric.Latency, metric.Sum}, key{metric.Latency, metric.Counter}:
+		return sumRole
+	case key{metric.Latency, metric.Gauge}:
+		return meanRole
+	case key{metric.Waiting, metric.Gauge}:
+		return waitingRole
+	case key{metric.Saturation, metric.Counter}:
+		return deniedRole
+	case key{metric.Resource, metric.Gauge}:
+		return usageRole
+	case key{metric.Limit, metric.Gauge}:
+		return limitRole
+	case key{metric.Up, metric.Gauge}:
+		return upRole
+	case key{metric.StartTime, metric.Gauge}:
+		return startRole
+	case key{metric.Uptime, metric.Gauge}, key{metric.Uptime, metric.Counter}:
+		return uptimeRole
+	default:
+		return noRole
+	}
+}
+
+func (r role) isTotal() bool { return r >= servedRole && r <= sumRole || r == deniedRole }
+
+type indexedSeries struct {
+	Series
+	// index is its place among all of the source's series.
+	index int
+}
+
+func groupOf(s Series) string { return cmp.Or(s.Meaning.Group, s.Name) }
+
+// source is one writer of series, usually one replica.
+type source struct {
+	id    string
+	width int
+	// series has those that have a role, and taps is parallel to it.
+	series []indexedSeries
+	taps   []tap
+
+	feeds     []*feed
+	denials   []*denialTest
+	forecasts []*forecast
+	health    health
+
+	// readAt is the stamp of the last observation, if read is set.
+	readAt float64
+	read   bool
+	// watched is the time that its observations have spanned, and fellAt is its value when a total last fell.
+	watched, fellAt float64
+	fallen, erratic bool
+}
+
+// tap takes one series to where it is added up.
+type tap struct {
+	// last is the previous value, or NaN. It is zero for a total that has appeared since the last observation.
+	last float64
+	// scale turns a time into seconds.
+	scale float64
+	index int32
+	role  role
+	// countsRequests is set for a bucket of a histogram that has no Count.
+	countsRequests bool
+	exact          bool
+	// bucket is its place in the feed's bounds, and failure that in its failures, or -1.
+	bucket, failure int16
+
+	feed     *feed
+	denial   *denialTest
+	forecast *forecast
+	feature  *feature
+}
+
+// setSeries replaces the series. One that keeps its key and its kind keeps its last reading.
+func (src *source) setSeries(width int, series []indexedSeries, streamOf func(group string) *stream) {
+	before := make(map[string]int, len(src.series))
+	for i, s := range src.series {
+		before[s.Key] = i
+	}
+	taps := make([]tap, len(series))
+	for i, s := range series {
+		t := &taps[i]
+		*t = tap{last: math.NaN(), scale: secondsIn(s.Series), index: int32(s.index), role: roleOf(s.Series), failure: -1}
+		j, known := before[s.Key]
+		if known && src.series[j].Kind == s.Kind {
+			t.last = src.taps[j].last
+		} else if !known && src.read && t.role.isTotal() {
+			t.last = 0
+		}
+	}
+	src.width = width
+	src.series = series
+	src.taps = taps
+	src.connectFeeds(streamOf)
+	src.connectDenials()
+	src.connectForecasts()
+	src.health.connect(src)
+}
+
+func (src *source) connectFeeds(streamOf func(group string) *stream) {
+	before := src.feeds
+	src.feeds = nil
+	byGroup := map[string]*feed{}
+	hasCount := map[*feed]bool{}
+	for i, s := range src.series {
+		t := &src.taps[i]
+		if t.role > waitingRole {
+			continue
+		}
+		f, known := byGroup[groupOf(s.Series)]
+		if !known {
+			f = src.addFeed(streamOf(groupOf(s.Series)), before)
+			byGroup[groupOf(s.Series)] = f
+		}
+		if f == nil {
+			t.role = noRole
+			continue
+		}
+		t.feed = f
+		f.describe(s.Series)
+		hasCount[f] = hasCount[f] || t.role == timedRole
+	}
+
+	features := map[feature]*feature{}
+	for i, s := range src.series {
+		t := &src.taps[i]
+		if t.feed == nil {
+			continue
+		}
+		if t.role == bucketRole {
+			bucket, _ := slices.BinarySearch(t.feed.bounds, boundOf(s.Series))
+			t.bucket = int16(min(bucket, math.MaxInt16))
+			t.exact = s.Kind == metric.Bucket
+			t.countsRequests = !hasCount[t.feed] && (t.exact || math.IsInf(s.Bound, 1))
+		}
+		t.connectFailures(s.Series, features)
+	}
+}
+
+func (src *source) addFeed(st *stream, before []*feed) *feed {
+	if st == nil {
+		return nil
+	}
+	f := &feed{stream: st}
+	if i := slices.IndexFunc(before, func(old *feed) bool { return old.stream == st }); i >= 0 {
+		f.drainRate = before[i].drainRate
+	}
+	src.feeds = append(src.feeds, f)
+	return f
+}
+
+// connectFailures has the tap count failures too, if its series does. Taps share the features that they blame.
+func (t *tap) connectFailures(s Series, features map[feature]*feature) {
+	// A histogram and a counter may both label the same failed requests, so each family has its own test.
+	countsRequests := t.role == servedRole || t.role == timedRole || t.countsRequests
+	if t.role != failuresRole && !(countsRequests && s.Meaning.Failed) {
+		return
+	}
+	t.failure = int16(t.feed.failureIndex(s.Name))
+	blamed := featureOf(s, "")
+	if s.Kind != metric.Counter {
+		blamed = featureOf(s, ":rate")
+	}
+	if features[blamed] == nil {
+		features[blamed] = &blamed
+	}
+	t.feature = features[blamed]
+}
+
+func (src *source) observe(c *context, now float64, values []float64) {
+	if src.read && now == src.readAt {
+		return
+	}
+	span := now - src.readAt
+	continues := src.read && span > 0
+	src.readAt = now
+	src.read = true
+
+	for _, f := range src.feeds {
+		f.begin()
+	}
+	for _, d := range src.denials {
+		d.increase = 0
+	}
+	for _, f := range src.forecasts {
+		f.begin()
+	}
+	src.health.begin()
+	fell := src.readTaps(values, continues)
+	if !continues {
+		span = 0
+	}
+	src.watched += span
+	src.noteFall(fell)
+	src.health.observe(span, fell && !src.erratic)
+	if !continues {
+		return
+	}
+	for _, f := range src.forecasts {
+		f.observe(span)
+	}
+	if fell || src.erratic {
+		return
+	}
+	for _, f := range src.feeds {
+		f.stream.observe(c, f, span)
+	}
+	for _, d := range src.denials {
+		d.observe(c, span, !c.ready || src.watched < c.Warmup)
+	}
+}
+
+// readTaps adds up the values, and reports whether a total has fallen.
+func (src *source) readTaps(values []float64, continues bool) (fell bool) {
+	for i := range src.taps {
+		t := &src.taps[i]
+		x := values[t.index]
+		if !(math.Abs(x) <= tuning.MaxMagnitude) {
+			if !continues {
+				t.last = math.NaN()
+			}
+			continue
+		}
+		last := t.last
+		t.last = x
+		if !t.role.isTotal() {
+			t.takeGauge(x, last, &src.health)
+			continue
+		}
+		increase := x - last
+		if t.role == servedRole || t.role == timedRole {
+			src.health.addRequests(x, last)
+		}
+		if increase > 0 {
+			t.takeIncrease(increase)
+		}
+		fell = fell || increase < 0 && continues
+	}
+	return fell
+}
+
+func (t *tap) takeIncrease(increase float64) {
+	f := t.feed
+	switch t.role {
+	case servedRole:
+		f.served += increase
+	case timedRole:
+		f.timed += increase
+	case sumRole:
+		f.sum += increase * t.scale
+	case bucketRole:
+		if t.exact {
+			f.exact[t.bucket] += increase
+		} else {
+			f.cumulative[t.bucket] += increase
+		}
+		if t.countsRequests {
+			f.timed += increase
+		}
+	case deniedRole:
+		t.denial.increase += increase * t.scale
+	default:
+	}
+	if t.failure >= 0 {
+		f.failures[t.failure].add(increase, t.feature)
+	}
+}
+
+func (t *tap) takeGauge(x, last float64, h *health) {
+	switch t.role {
+	case meanRole:
+		if mean := x * t.scale; x != last && !(mean < t.feed.gaugeMean) {
+			t.feed.gaugeMean = mean
+		}
+	case waitingRole:
+		t.feed.waiting += x
+	case usageRole:
+		t.forecast.addUsage(x)
+	case limitRole:
+		t.forecast.addLimit(x)
+	case upRole, startRole, uptimeRole:
+		h.takeGauge(t, x, last)
+	default:
+	}
+}
+
+func (src *source) noteFall(fell bool) {
+	recently := src.fallen && src.watched-src.fellAt < erraticTime
+	src.erratic = recently && (fell || src.erratic)
+	if fell {
+		src.fallen = true
+		src.fellAt = src.watched
+	}
+}
+
+func (src *source) report(s *Scorer) {
+	src.health.report(s)
+	for _, d := range src.denials {
+		d.report(s)
+	}
+	for _, f := range src.forecasts {
+		f.report(s)
+	}
+}
+
+func (src *source) age(keep float64) {
+	for _, d := range src.denials {
+		d.history.age(keep)
+	}
+}

@@ -1,0 +1,255 @@
+package harm
+
+import (
+	"math"
+	"slices"
+
+	"github.com/microview-io/microview/lmap/internal/alarm"
+)
+
+const (
+	// maxFailureTests bounds the counters of errors that one stream has tested.
+	maxFailureTests = 32
+	// A stream's latency is learned from at least minHistory requests before it is judged.
+	minHistory = 5
+	// The silence of a stream is no outage if it has less than this share of the busiest one's requests.
+	mainStreamShare = 0.1
+
+	// A mean may be one slow request's doing, so it counts as one trial. One over twice trialSpan or more
+	// counts as two, so that a source which is read slowly does not have to wait for four.
+	trialSpan, maxTrials = 0.2, 2
+	// So many more requests than usual may be waiting before that says anything of the rest.
+	waitingAllowance = 2
+	// The rate at which requests end is averaged over about drainSpan, and taken to be at least minDrainRate.
+	drainSpan, minDrainRate = 0.3, 1
+)
+
+// stream is one group of a service's requests, over all its replicas, with their tests.
+type stream struct {
+	group string
+	// feeds is the number of sources that report it.
+	feeds int
+	// saved is what a model knew of it.
+	saved Saved
+
+	// seen counts its requests since it appeared, and bornAt is when the first of them came.
+	seen, bornAt float64
+	// requests has the usual number, from which a kind of failure that appears later starts.
+	requests history
+	failures []*failureTest
+	silence  silenceTest
+
+	// Each ladder is nil until some source has what it needs: buckets, a mean, or the requests that are waiting.
+	buckets, means, waits *ladder
+	// These learn the usual mean latency and the usual number of requests that are waiting.
+	meanLatency, waiting history
+	// These are the latest of each that stood out, for the evidence.
+	slowMean, manyWaiting float64
+
+	// These are the features that its findings blame.
+	rateFeature, meanFeature, tailFeature, waitingFeature feature
+}
+
+// feature names what a finding blames.
+type feature struct{ name, category string }
+
+func newStream(group string, saved Saved) *stream {
+	st := &stream{group: group, feeds: 1, saved: saved}
+	st.load()
+	return st
+}
+
+// warmingUp reports whether the stream's latency and rate are still only learned. A stream may
+// appear long after the service's own warm-up.
+func (st *stream) warmingUp(c *context) bool {
+	return !c.ready || st.seen < minHistory || c.now-st.bornAt < c.Warmup/2
+}
+
+// failureTestOf returns the test of a kind of failure, and makes it if there is room. A kind
+// that is new was zero until now.
+func (st *stream) failureTestOf(name string) *failureTest {
+	if i := slices.IndexFunc(st.failures, func(f *failureTest) bool { return f.name == name }); i >= 0 {
+		return st.failures[i]
+	}
+	if len(st.failures) == maxFailureTests {
+		return nil
+	}
+	f := &failureTest{name: name}
+	f.test.history = st.requests
+	st.loadFailures(f)
+	st.failures = append(st.failures, f)
+	return f
+}
+
+// observe takes what one source has counted in a span of time.
+func (st *stream) observe(c *context, f *feed, span float64) {
+	requests := f.requests()
+	if st.seen == 0 {
+		st.bornAt = c.now
+	}
+	warmingUp := st.warmingUp(c)
+	st.seen += max(requests, f.timed, f.gaugeTrial())
+
+	st.observeFailures(c, f, span)
+	if f.counted {
+		st.silence.observe(c, requests, st.partOf(span), warmingUp)
+	}
+	if st.buckets != nil && len(f.bounds) > 0 {
+		st.buckets.observe(c, f.accumulate(), st.partOf(span), warmingUp, f.slower)
+	}
+	if st.means != nil {
+		st.observeMean(c, f, span, warmingUp)
+	}
+	if st.waits != nil && f.counted && f.hasWaiting {
+		st.observeWaiting(c, f, span, warmingUp)
+	}
+}
+
+// partOf returns the time that one replica's span stands for, since the spans of all of them overlap.
+func (st *stream) partOf(span float64) float64 { return span / float64(st.feeds) }
+
+func (st *stream) observeFailures(c *context, f *feed, span float64) {
+	trials := f.requests()
+	if !f.counted {
+		trials = nominalRate * span
+	}
+	st.requests.learn(c, tally{trials: trials}, !c.ready)
+	for _, test := range st.failures {
+		s := sample{tally: tally{trials: trials}, span: st.partOf(span)}
+		for i := range f.failures {
+			if count := &f.failures[i]; count.test == test && count.total > 0 {
+				s.events = count.total
+				test.blamed = count.blamed
+			}
+		}
+		if f.counted {
+			// A counter of errors may count several in one request.
+			s.trials = max(s.trials, s.events)
+		} else {
+			s.trials += s.events
+		}
+		test.observe(c, s)
+	}
+}
+
+func (st *stream) observeMean(c *context, f *feed, span float64, warmingUp bool) {
+	mean, requests := f.mean()
+	trials := min(requests, trialsIn(span))
+	st.meanLatency.learn(c, tally{trials: requests, events: mean * requests}, warmingUp)
+	st.means.observeValue(c, mean, trials, st.partOf(span), warmingUp)
+	if mean > leastSlowdown*st.meanLatency.usual.ratio() {
+		st.slowMean = mean
+	}
+}
+
+// observeWaiting estimates by Little's law how long the requests that are in progress will take. That shows
+// a fault before any slow request has ended, and in programs that do not time their requests.
+func (st *stream) observeWaiting(c *context, f *feed, span float64, warmingUp bool) {
+	f.drainRate += (f.requests()/span - f.drainRate) * (1 - math.Exp(-span/drainSpan))
+	st.waiting.learn(c, tally{trials: 1, events: f.waiting}, warmingUp)
+	excess := max(0, f.waiting-st.waiting.usual.ratio()-waitingAllowance)
+	st.waits.observeValue(c, excess/max(f.drainRate, minDrainRate), trialsIn(span), st.partOf(span), warmingUp)
+	if excess > 0 {
+		st.manyWaiting = f.waiting
+	}
+}
+
+func trialsIn(span float64) float64 { return min(max(span/trialSpan, 1), maxTrials) }
+
+// ladders yields those that the stream has, with the name under which each is saved.
+func (st *stream) ladders(yield func(string, *ladder) bool) {
+	names := [...]string{"buckets", "means", "waits"}
+	for i, l := range [...]*ladder{st.buckets, st.means, st.waits} {
+		if l != nil && !yield(names[i], l) {
+			return
+		}
+	}
+}
+
+// adoptIfLasting ends a slowdown or a silence that has lasted so long that it is the new normal. Errors never are.
+func (st *stream) adoptIfLasting(c *context) (adopted bool) {
+	for _, l := range st.ladders {
+		if l.open && c.now-l.openedAt >= c.AdoptAfter {
+			adopted = true
+		}
+	}
+	if adopted {
+		for _, l := range st.ladders {
+			if l.open {
+				l.adopt()
+			}
+		}
+		st.meanLatency = history{usual: tally{trials: 1, events: st.slowMean}}
+	}
+	if st.silence.open && c.now-st.silence.openedAt >= c.AdoptAfter {
+		st.silence = silenceTest{}
+		adopted = true
+	}
+	return adopted
+}
+
+func (st *stream) report(s *Scorer, busiestRate float64) {
+	for _, f := range st.failures {
+		f.report(s)
+	}
+	if t := &st.silence; t.open && t.lowRate >= mainStreamShare*busiestRate {
+		s.add(Finding{
+			Impact: alarm.Outage, Metric: st.rateFeature.name, Category: st.rateFeature.category, Strength: t.strength,
+			Observed: t.fall.run.trials / t.fall.run.span, Expected: t.lowRate, Unit: "1/s",
+		})
+	}
+	if finding, found := st.slowdown(); found {
+		s.add(finding)
+	}
+}
+
+// slowdown describes the stream's latency finding by its mean if it has one, since that is the easiest to read.
+func (st *stream) slowdown() (finding Finding, found bool) {
+	r := st.buckets.highestOpen()
+	if r == nil {
+		r = st.means.highestOpen()
+	}
+	blamed := st.meanFeature
+	finding = Finding{Impact: alarm.Latency, Observed: st.slowMean, Expected: st.meanLatency.usual.ratio(), Unit: "s"}
+	switch {
+	case r == nil:
+		r = st.waits.highestOpen()
+		blamed = st.waitingFeature
+		finding = Finding{Impact: alarm.Latency, Observed: st.manyWaiting, Expected: st.waiting.usual.ratio()}
+	case st.means == nil:
+		blamed = st.tailFeature
+		finding.Observed = r.bound
+		finding.Expected = math.NaN()
+	}
+	if r == nil {
+		return Finding{}, false
+	}
+	finding.Metric = blamed.name
+	finding.Category = blamed.category
+	finding.Strength = r.test.strength
+	return finding, true
+}
+
+func (st *stream) age(keep float64) {
+	st.requests.age(keep)
+	st.meanLatency.age(keep)
+	st.waiting.age(keep)
+	st.silence.age(keep)
+	for _, f := range st.failures {
+		f.test.history.age(keep)
+	}
+	for _, l := range st.ladders {
+		l.age(keep)
+	}
+}
+
+// close ends the findings of a stream that no source reports any more.
+func (st *stream) close() {
+	st.silence.close()
+	for _, f := range st.failures {
+		f.test.close()
+	}
+	for _, l := range st.ladders {
+		l.close()
+	}
+}
