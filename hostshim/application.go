@@ -229,7 +229,10 @@ func declaredSeries(metrics []sdkwire.Metric) []*controlpb.Series {
 
 func (a *application) forwardVerdicts() {
 	for v := range a.verdicts {
-		out := sdkwire.Verdict{Time: time.Unix(0, v.GetUnixNanos()), Anomalous: v.GetAnomalous(), Score: v.GetScore(), Threshold: v.GetThreshold()}
+		out := sdkwire.Verdict{
+			Time: time.Unix(0, v.GetUnixNanos()), Anomalous: v.GetAnomalous(), Score: v.GetScore(), Threshold: v.GetThreshold(),
+			Impact: v.GetImpact(), Adopted: v.GetAdopted(),
+		}
 		for _, b := range v.GetTop() {
 			out.Top = append(out.Top, sdkwire.Blame{Metric: b.GetMetric(), Share: b.GetShare()})
 		}

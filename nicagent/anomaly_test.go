@@ -13,7 +13,10 @@ import (
 	"github.com/prometheus/common/expfmt"
 
 	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/internal/anomaly"
+	"github.com/microview-io/microview/internal/control/controlpb"
 	"github.com/microview-io/microview/internal/transport"
+	"github.com/microview-io/microview/lmap"
 )
 
 // A mild fault in m1 is joined by a far larger one in m2, which outlasts it.
@@ -77,6 +80,53 @@ func TestHooksStatusAndMetricsAllKeepTheOnset(t *testing.T) {
 			if !strings.Contains(string(metrics), want) {
 				t.Errorf("/metrics lacks %q: %v\n%s", want, err, metrics)
 			}
+		}
+	})
+}
+
+func TestAServiceWithNoSourceUpIsNeverCalm(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := &agent{metrics: newMetrics(nil), statuses: newStatusTable(), router: testRouter()}
+		defer a.router.close()
+		cart := service("cart", "100ms", 1)
+		a.statuses.follow(cart)
+		a.router.setService(cart)
+		var tracker anomaly.Tracker
+		tick := func(v lmap.Verdict) {
+			v.Warmup = 1
+			a.emit(&hooks.Event{Time: time.Now(), Service: "cart", Verdict: v, Anomaly: tracker.Observe(time.Now(), &v, nil)}, false)
+		}
+		expect := func(lines ...string) {
+			t.Helper()
+			text, err := testutil.CollectAndFormat(a.router, expfmt.TypeTextPlain,
+				"microview_state", "microview_impact", "microview_impacts_total", "microview_adopted_total", "microview_anomalous_seconds_total")
+			short := strings.NewReplacer(`namespace="",node="",service="cart",`, "", `workload=""`, "").Replace(string(text))
+			for _, line := range lines {
+				if !strings.Contains(short, "microview_"+line+"\n") {
+					t.Errorf("/metrics lacks %s: %v\n%s", line, err, short)
+				}
+			}
+		}
+
+		tick(lmap.Verdict{})
+		expect(`state{state="calm",} 1`, `impacts_total{impact="outage",} 0`)
+		a.emit(&hooks.Event{Kind: hooks.SourceDown, Service: "cart", Source: cart.GetSources()[0].GetId()}, false)
+		expect(`state{state="calm",} 0`, `state{state="pending",} 1`)
+
+		tick(lmap.Verdict{Anomalous: true, Transition: lmap.AnomalyStart, Impact: lmap.ImpactOutage})
+		tick(lmap.Verdict{Anomalous: true, Impact: lmap.ImpactOutage})
+		time.Sleep(40 * time.Second)
+		expect(`state{state="anomalous",} 1`, `state{state="pending",} 0`, `impact{impact="outage",} 1`, `anomalous_seconds_total{} 40`)
+		if status := a.statuses.next(); status.GetState() != controlpb.Status_ANOMALOUS || status.GetLastAnomaly().GetImpact() != "outage" {
+			t.Errorf("the status is %v", status)
+		}
+
+		time.Sleep(time.Second)
+		tick(lmap.Verdict{Transition: lmap.AnomalyEnd, Impact: lmap.ImpactOutage, Adopted: true})
+		time.Sleep(time.Second)
+		expect(`impact{impact="outage",} 0`, `impacts_total{impact="outage",} 1`, `adopted_total{} 1`, `anomalous_seconds_total{} 41`)
+		if status := a.statuses.next(); status.GetState() != controlpb.Status_PENDING || !status.GetLastAnomaly().GetAdopted() {
+			t.Errorf("the status is %v", status)
 		}
 	})
 }

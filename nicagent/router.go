@@ -112,7 +112,7 @@ func (r *router) setService(service *controlpb.Service) (needs hooks.Needs) {
 		r.routes[name] = to
 	}
 	to.names = service.GetHooks()
-	to.metrics.pruneSources(service.GetSources())
+	to.metrics.setSources(service.GetSources())
 	to.origin = hooks.Origin{
 		Namespace: o.GetNamespace(), Kind: o.GetKind(), Workload: o.GetWorkload(), Node: o.GetNode(),
 		ServiceName: cmp.Or(o.GetServiceName(), o.GetWorkload(), name),

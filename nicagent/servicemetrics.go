@@ -10,6 +10,7 @@ import (
 
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/internal/control/controlpb"
+	"github.com/microview-io/microview/lmap"
 )
 
 // blameRetention is how long an anomaly's blame stays on /metrics after its end, so
@@ -19,32 +20,53 @@ const blameRetention = 5 * time.Minute
 var (
 	scoreDesc       = serviceDesc("microview_score", "The latest anomaly score.")
 	thresholdDesc   = serviceDesc("microview_threshold", "The score at which an alarm opens.")
-	stateDesc       = serviceDesc("microview_state", "1 for the present state: warming_up, calm or anomalous.", "state")
+	stateDesc       = serviceDesc("microview_state", "1 for the present state: pending, warming_up, calm or anomalous.", "state")
 	anomaliesDesc   = serviceDesc("microview_anomalies_total", "Anomalies begun.")
 	anomalousDesc   = serviceDesc("microview_anomalous_seconds_total", "Time spent in anomalies.")
+	impactDesc      = serviceDesc("microview_impact", "1 for the impact of the open anomaly, if it has one.", "impact")
+	impactsDesc     = serviceDesc("microview_impacts_total", "Impacts found: errors, latency, outage or saturation.", "impact")
+	adoptedDesc     = serviceDesc("microview_adopted_total", "Anomalies that did not recover, and became the new level.")
 	blameDesc       = serviceDesc("microview_blame", "A metric's share of the score at the onset of the open anomaly, or of one in the last 5 minutes.", "metric", "category")
 	sourcesDownDesc = serviceDesc("microview_sources_down", "Sources that have stopped giving samples.")
 
-	serviceDescs = []*prometheus.Desc{scoreDesc, thresholdDesc, stateDesc, anomaliesDesc, anomalousDesc, blameDesc, sourcesDownDesc}
+	serviceDescs = []*prometheus.Desc{
+		scoreDesc, thresholdDesc, stateDesc, anomaliesDesc, anomalousDesc, impactDesc, impactsDesc, adoptedDesc, blameDesc, sourcesDownDesc,
+	}
+)
+
+// Each impact and each state has its series from the start, or Prometheus would not see a counter's first rise.
+var (
+	impacts = [...]lmap.Impact{lmap.ImpactErrors, lmap.ImpactLatency, lmap.ImpactOutage, lmap.ImpactSaturation}
+	states  = [...]string{statePending, stateWarmingUp, stateCalm, stateAnomalous}
+)
+
+const (
+	statePending   = "pending"
+	stateWarmingUp = "warming_up"
+	stateCalm      = "calm"
+	stateAnomalous = "anomalous"
 )
 
 func serviceDesc(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc(name, help, append([]string{"service", "namespace", "workload", "node"}, labels...), nil)
 }
 
-// serviceMetrics is what /metrics says of a service, in at most 13 series.
+// serviceMetrics is what /metrics says of a service, in at most 23 series.
 type serviceMetrics struct {
-	mu    sync.Mutex // guards ticks and down
-	ticks tickSummary
-	down  map[string]struct{}
+	mu      sync.Mutex // guards all below
+	ticks   tickSummary
+	sources int
+	down    map[string]struct{}
 }
 
 type tickSummary struct {
-	lastTick         time.Time
-	ready            bool
-	score, threshold float64
-	anomalies        int
-	anomalousTime    time.Duration
+	ready              bool
+	score, threshold   float64
+	anomalies, adopted int
+	impacts            [len(impacts)]int
+	// anomalousTime has been counted up to countedTo.
+	anomalousTime time.Duration
+	countedTo     time.Time
 	// anomaly is the latest one, whether it is open or has ended.
 	anomaly hooks.Anomaly
 }
@@ -67,25 +89,60 @@ func (s *serviceMetrics) observe(e *hooks.Event) {
 }
 
 func (t *tickSummary) add(e *hooks.Event) {
-	if t.anomaly.Open() {
-		t.anomalousTime += e.Time.Sub(t.lastTick)
-	}
+	t.countTime(e.Time)
 	if e.Anomaly.ID != "" {
-		if e.Anomaly.ID != t.anomaly.ID {
-			t.anomalies++
-		}
-		t.anomaly = e.Anomaly
+		t.follow(&e.Anomaly)
 	}
-	t.lastTick = e.Time
 	t.ready = e.Verdict.Warmup >= 1
 	t.score = e.Verdict.Score
 	t.threshold = e.Verdict.Threshold
 }
 
-// pruneSources forgets the sources that the service no longer has.
-func (s *serviceMetrics) pruneSources(sources []*controlpb.Source) {
+// follow counts what is new in an anomaly.
+func (t *tickSummary) follow(a *hooks.Anomaly) {
+	begins := a.ID != t.anomaly.ID
+	if begins {
+		t.anomalies++
+	}
+	if i := slices.Index(impacts[:], a.Impact); i >= 0 && (begins || a.Impact != t.anomaly.Impact) {
+		t.impacts[i]++
+	}
+	if a.Adopted {
+		t.adopted++
+	}
+	t.anomaly = *a
+}
+
+// countTime is called by scrapes as well as by ticks, because an anomaly stays open while nothing can be read.
+// A tick's time may be just before a scrape's, and the counter must not fall then.
+func (t *tickSummary) countTime(now time.Time) {
+	if !now.After(t.countedTo) {
+		return
+	}
+	if t.anomaly.Open() {
+		t.anomalousTime += now.Sub(t.countedTo)
+	}
+	t.countedTo = now
+}
+
+func (s *serviceMetrics) state() string {
+	switch {
+	case s.ticks.anomaly.Open():
+		return stateAnomalous
+	case len(s.down) >= s.sources:
+		return statePending
+	case !s.ticks.ready:
+		return stateWarmingUp
+	default:
+		return stateCalm
+	}
+}
+
+// setSources forgets those that the service no longer has.
+func (s *serviceMetrics) setSources(sources []*controlpb.Source) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.sources = len(sources)
 	maps.DeleteFunc(s.down, func(id string, _ struct{}) bool {
 		return !slices.ContainsFunc(sources, func(source *controlpb.Source) bool { return source.GetId() == id })
 	})
@@ -93,7 +150,9 @@ func (s *serviceMetrics) pruneSources(sources []*controlpb.Source) {
 
 func (s *serviceMetrics) collect(out chan<- prometheus.Metric, service string, o hooks.Origin) {
 	s.mu.Lock()
+	s.ticks.countTime(time.Now())
 	t := s.ticks
+	present := s.state()
 	down := len(s.down)
 	s.mu.Unlock()
 
@@ -101,15 +160,16 @@ func (s *serviceMetrics) collect(out chan<- prometheus.Metric, service string, o
 		out <- prometheus.MustNewConstMetric(desc, kind, value, append([]string{service, o.Namespace, o.Workload, o.Node}, labels...)...)
 	}
 	anomalous := t.anomaly.Open()
-	for state, holds := range map[string]bool{"warming_up": !t.ready, "calm": t.ready && !anomalous, "anomalous": t.ready && anomalous} {
-		value := 0.0
-		if holds {
-			value = 1
-		}
-		send(stateDesc, prometheus.GaugeValue, value, state)
+	for _, state := range states {
+		send(stateDesc, prometheus.GaugeValue, oneIf(state == present), state)
 	}
 	send(anomaliesDesc, prometheus.CounterValue, float64(t.anomalies))
 	send(anomalousDesc, prometheus.CounterValue, t.anomalousTime.Seconds())
+	send(adoptedDesc, prometheus.CounterValue, float64(t.adopted))
+	for i, impact := range impacts {
+		send(impactsDesc, prometheus.CounterValue, float64(t.impacts[i]), string(impact))
+		send(impactDesc, prometheus.GaugeValue, oneIf(anomalous && t.anomaly.Impact == impact), string(impact))
+	}
 	send(sourcesDownDesc, prometheus.GaugeValue, float64(down))
 	if t.ready {
 		send(scoreDesc, prometheus.GaugeValue, t.score)
@@ -120,4 +180,11 @@ func (s *serviceMetrics) collect(out chan<- prometheus.Metric, service string, o
 			send(blameDesc, prometheus.GaugeValue, m.Share, m.Name, string(t.anomaly.Onset.Category))
 		}
 	}
+}
+
+func oneIf(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
 }

@@ -163,7 +163,7 @@ func (t *statusTable) next() *controlpb.Status {
 		}
 		status := &controlpb.Status{Service: name, State: s.state, Features: uint32(s.features), LastAnomaly: control.EncodeAnomaly(&s.anomaly)}
 		status.Paced = s.paced
-		if len(s.down) >= s.sources {
+		if len(s.down) >= s.sources && !s.anomaly.Open() {
 			status.State = controlpb.Status_PENDING
 		}
 		for _, id := range slices.Sorted(maps.Keys(s.down))[:min(len(s.down), maxProblems)] {

@@ -45,7 +45,10 @@ func forApplications(event *hooks.Event) bool {
 
 func (u *uplink) Handle(_ context.Context, event *hooks.Event) error {
 	v := &event.Verdict
-	out := &controlpb.Verdict{Service: event.Service, UnixNanos: v.Time.UnixNano(), Anomalous: v.Anomalous, Score: v.Score, Threshold: v.Threshold}
+	out := &controlpb.Verdict{
+		Service: event.Service, UnixNanos: v.Time.UnixNano(), Anomalous: v.Anomalous, Score: v.Score, Threshold: v.Threshold,
+		Impact: string(v.Impact), Adopted: v.Adopted,
+	}
 	for _, b := range v.Top {
 		out.Top = append(out.Top, &controlpb.Blame{Metric: b.Metric, Share: b.Share})
 	}

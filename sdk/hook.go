@@ -17,6 +17,11 @@ type Verdict struct {
 	Top []Blame
 	// Features are those observed in this tick.
 	Features []Feature
+	// Impact is the harm that was found last in the anomaly: errors, latency, outage or saturation.
+	// It is empty while none has been, and holds in the verdict that ends the anomaly.
+	Impact string
+	// Adopted is set at the end of an anomaly that did not recover, but became the new level.
+	Adopted bool
 }
 
 // Blame is one feature's share of a score.
@@ -51,7 +56,7 @@ func (l *LMAP) RegisterHook(f func(Verdict)) (unregister func()) {
 }
 
 func (l *LMAP) callHooks(wire *sdkwire.Verdict) {
-	v := Verdict{Time: wire.Time, Anomalous: wire.Anomalous, Score: wire.Score, Threshold: wire.Threshold}
+	v := Verdict{Time: wire.Time, Anomalous: wire.Anomalous, Score: wire.Score, Threshold: wire.Threshold, Impact: wire.Impact, Adopted: wire.Adopted}
 	for _, b := range wire.Top {
 		v.Top = append(v.Top, Blame(b))
 	}

@@ -164,10 +164,14 @@ type Alertmanager struct {
 	URLs []string `json:"urls"`
 
 	// Labels are added to each alert, for routing: severity, say. They may replace
-	// alertname, but not service, namespace, workload, node or category.
+	// alertname, but not service, namespace, workload, node or category. One called impact
+	// takes the place of the anomaly's own, which is then only an annotation.
 	// +kubebuilder:validation:MaxProperties=16
 	// +kubebuilder:validation:XValidation:rule="self.all(name, name.matches('^[a-zA-Z][a-zA-Z0-9_]*$') && !(name in ['service', 'namespace', 'workload', 'node', 'category']))",message="names must be letters, digits and underscores, and not service, namespace, workload, node or category"
 	Labels map[string]string `json:"labels,omitempty"`
+
+	// ImpactsOnly leaves out the anomalies that do no harm. An alert then fires when an impact is found.
+	ImpactsOnly bool `json:"impactsOnly,omitempty"`
 
 	// MinDuration is the least time that an alert fires, up to 1h. Alertmanager tells
 	// nobody of one that resolves within its group_wait, which is 30s by default.
@@ -221,6 +225,10 @@ type Webhook struct {
 	// SigningKey signs each request by the Standard Webhooks scheme. A value that
 	// starts with whsec_ is read as base64. When unset, requests are not signed.
 	SigningKey *SecretKey `json:"signingKey,omitempty"`
+
+	// ImpactsOnly leaves out the anomalies that do no harm, and the events of sources. An anomaly's
+	// start is then posted when its impact is found.
+	ImpactsOnly bool `json:"impactsOnly,omitempty"`
 
 	Connection `json:",inline"`
 }

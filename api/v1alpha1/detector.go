@@ -56,6 +56,9 @@ type Detector struct {
 	// +kubebuilder:validation:XValidation:rule="duration(self) > duration('0s')",message="must be a time like 30s"
 	PersistAfter *metav1.Duration `json:"persistAfter,omitempty"`
 
+	// LeastImpact is the smallest harm of each kind that is reported as an anomaly's impact.
+	LeastImpact *LeastImpact `json:"leastImpact,omitempty"`
+
 	// Categories say what kind of failure a metric speaks of. The first that matches
 	// applies, and then the built-in rules.
 	// +kubebuilder:validation:MaxItems=256
@@ -66,6 +69,47 @@ type Detector struct {
 	// not watched: give a new model a new name or key, and running LMAPs start again from it.
 	// Its namespace must be in the chart's modelNamespaces. When unset, the detector learns from live data alone.
 	Model *ConfigMapKey `json:"model,omitempty"`
+}
+
+// LeastImpact gives the size below which each kind of harm does not count. A smaller change may
+// still be an anomaly, but has no impact.
+type LeastImpact struct {
+	// ErrorRatio is the rise in the share of requests that fail. It defaults to 0.01, which is one request in a hundred.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:ExclusiveMinimum=true
+	// +kubebuilder:validation:Maximum=1
+	ErrorRatio *float64 `json:"errorRatio,omitempty"`
+
+	// Latency is the time that a request must take before it counts as slow. It defaults to 50ms.
+	// +kubebuilder:validation:XValidation:rule="duration(self) > duration('0s')",message="must be a time like 50ms"
+	Latency *metav1.Duration `json:"latency,omitempty"`
+
+	// Outage is the time for which the service must not have answered. It defaults to 250ms.
+	// +kubebuilder:validation:XValidation:rule="duration(self) > duration('0s')",message="must be a time like 250ms"
+	Outage *metav1.Duration `json:"outage,omitempty"`
+
+	// Saturation is the rise in the share of the time for which the service is denied a resource. It defaults to 0.1.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:ExclusiveMinimum=true
+	// +kubebuilder:validation:Maximum=1
+	Saturation *float64 `json:"saturation,omitempty"`
+}
+
+func (l *LeastImpact) validate() error {
+	isShare := func(x float64) bool { return x > 0 && x <= 1 }
+	switch {
+	case l == nil:
+		return nil
+	case l.ErrorRatio != nil && !isShare(*l.ErrorRatio):
+		return fmt.Errorf("leastImpact.errorRatio is %v: use a share above 0 and up to 1, like 0.01 for 1%%", *l.ErrorRatio)
+	case l.Latency != nil && l.Latency.Duration <= 0:
+		return fmt.Errorf("leastImpact.latency is %v: use a time like 50ms", l.Latency.Duration)
+	case l.Outage != nil && l.Outage.Duration <= 0:
+		return fmt.Errorf("leastImpact.outage is %v: use a time like 250ms", l.Outage.Duration)
+	case l.Saturation != nil && !isShare(*l.Saturation):
+		return fmt.Errorf("leastImpact.saturation is %v: use a share above 0 and up to 1, like 0.1 for 10%%", *l.Saturation)
+	}
+	return nil
 }
 
 // CategoryRule gives a failure category to the features that it matches.
@@ -129,5 +173,5 @@ func (d *Detector) validate() error {
 			return fmt.Errorf("categories[%d].category is %.40q: use one word in lower case, like errors", i, rule.Category)
 		}
 	}
-	return nil
+	return d.LeastImpact.validate()
 }

@@ -22,9 +22,11 @@ import (
 // +kubebuilder:printcolumn:name=State,type=string,JSONPath=`.status.state`
 // +kubebuilder:printcolumn:name=Last Anomaly,type=date,JSONPath=`.status.lastAnomaly.start`
 // +kubebuilder:printcolumn:name=Metric,type=string,JSONPath=`.status.lastAnomaly.metrics[0].name`
+// +kubebuilder:printcolumn:name=Impact,type=string,JSONPath=`.status.lastAnomaly.impact`
 // +kubebuilder:printcolumn:name=Age,type=date,JSONPath=`.metadata.creationTimestamp`
 // +kubebuilder:printcolumn:name=Monitor,type=string,priority=1,JSONPath=`.spec.monitor`
 // +kubebuilder:printcolumn:name=Features,type=integer,priority=1,JSONPath=`.status.features`
+// +kubebuilder:printcolumn:name=New Level,type=boolean,priority=1,JSONPath=`.status.lastAnomaly.adopted`
 // +kubebuilder:printcolumn:name=Degraded,type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="Degraded")].message`
 type LMAP struct {
 	metav1.TypeMeta   `json:",inline"`
@@ -106,7 +108,7 @@ const (
 	StateWarmingUp LMAPState = "WarmingUp"
 	// StateCalm means that it judges, and finds nothing wrong.
 	StateCalm LMAPState = "Calm"
-	// StateAnomalous means that an anomaly is open.
+	// StateAnomalous means that an anomaly is open, even if no source gives samples.
 	StateAnomalous LMAPState = "Anomalous"
 )
 
@@ -164,6 +166,12 @@ type Anomaly struct {
 	// Category is the kind of failure that the blamed metrics suggest.
 	Category string `json:"category,omitempty"`
 
+	// Impact is the harm that was found last: errors, latency, outage or saturation. Most anomalies have none.
+	Impact string `json:"impact,omitempty"`
+
+	// Adopted is set if it did not recover, and ended because it became the new level.
+	Adopted bool `json:"adopted,omitempty"`
+
 	// Course is transient if it has passed, and persistent if it has stayed. It is
 	// empty until that is known.
 	Course string `json:"course,omitempty"`
@@ -172,7 +180,7 @@ type Anomaly struct {
 	// +listType=atomic
 	Metrics []BlamedMetric `json:"metrics,omitempty"`
 
-	// Aftermath is what stood out later, the oldest first: at each second fault, when another
+	// Aftermath is what stood out later, the oldest first: at each new impact and each second fault, when another
 	// metric led the highest score, and when it became persistent. At most four are kept.
 	// +listType=atomic
 	Aftermath []Evidence `json:"aftermath,omitempty"`
@@ -186,6 +194,9 @@ type Evidence struct {
 
 	// SecondFault is set if metrics that had been calm passed the threshold by themselves.
 	SecondFault bool `json:"secondFault,omitempty"`
+
+	// Impact is set if that harm was found at this moment. The metrics then show the harm.
+	Impact string `json:"impact,omitempty"`
 
 	// Category is the kind of failure that these metrics suggest.
 	Category string `json:"category,omitempty"`

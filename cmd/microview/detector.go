@@ -24,6 +24,10 @@ func (f *detectorFlags) add(cmd *cobra.Command) {
 	flags.IntVar(&f.Rank, "rank", 0, "directions that classic projects on")
 	flags.Float64Var(&f.Percentile, "percentile", 0, "percentile of past scores that the threshold starts from")
 	addDuration(cmd, &f.FalseAlarmPeriod, "false-alarm-period", 0, "calm time that adaptive aims to leave between false alarms")
+	flags.Float64Var(&f.LeastImpact.ErrorRatio, "least-error-ratio", 0, "least rise in the share of failed requests that is an impact")
+	addDuration(cmd, &f.LeastImpact.Latency, "least-latency", 0, "least time that a request must take to count as slow")
+	addDuration(cmd, &f.LeastImpact.Outage, "least-outage", 0, "least time without an answer that is an impact")
+	flags.Float64Var(&f.LeastImpact.Saturation, "least-saturation", 0, "least rise in the share of time without a resource that is an impact")
 }
 
 func (f *detectorFlags) addMonitor(cmd *cobra.Command) {

@@ -16,6 +16,7 @@ const (
 	anomalyKey  = "microview.anomaly"
 	scoreKey    = "microview.anomaly.score"
 	categoryKey = "microview.anomaly.category"
+	impactKey   = "microview.anomaly.impact"
 	// metricKey repeats the first of metricsKey, because Jaeger searches only for whole values.
 	metricKey  = "microview.anomaly.metric"
 	metricsKey = "microview.anomaly.metrics"
@@ -156,11 +157,14 @@ func extent(spans ptrace.SpanSlice) (first, last pcommon.Timestamp) {
 }
 
 func put(attributes pcommon.Map, w *window.Window) {
-	attributes.EnsureCapacity(attributes.Len() + 5)
+	attributes.EnsureCapacity(attributes.Len() + 6)
 	attributes.PutBool(anomalyKey, true)
 	attributes.PutDouble(scoreKey, w.Score)
 	if w.Category != "" {
 		attributes.PutStr(categoryKey, w.Category)
+	}
+	if w.Impact != "" {
+		attributes.PutStr(impactKey, w.Impact)
 	}
 	if w.Metric != "" {
 		attributes.PutStr(metricKey, w.Metric)

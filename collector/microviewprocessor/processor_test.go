@@ -68,7 +68,7 @@ func noWait(c *Config) { c.Wait = 0 }
 
 func (b *bench) anomaly(service string, from, to time.Time, score float64) {
 	b.lastID++
-	w := &window.Window{ID: b.lastID, Service: service, Start: from, End: to, Score: score, Category: "cpu", Metric: "cpu", Metrics: "cpu, latency"}
+	w := &window.Window{ID: b.lastID, Service: service, Start: from, End: to, Score: score, Category: "cpu", Impact: "latency", Metric: "cpu", Metrics: "cpu, latency"}
 	if err := b.windows.Put(w, time.Now()); err != nil {
 		b.t.Fatal(err)
 	}
@@ -123,7 +123,7 @@ func TestASpanIsJudgedByItsOwnTime(t *testing.T) {
 	}
 
 	b.anomaly("cart", ms(500), ms(600), 9)
-	want := map[string]any{anomalyKey: true, scoreKey: 9.0, categoryKey: "cpu", metricKey: "cpu", metricsKey: "cpu, latency"}
+	want := map[string]any{anomalyKey: true, scoreKey: 9.0, categoryKey: "cpu", impactKey: "latency", metricKey: "cpu", metricsKey: "cpu, latency"}
 	if got := b.send(21, "cart", ms(550), ms(560)).Attributes().AsRaw(); !reflect.DeepEqual(got, want) {
 		t.Errorf("the mark is %v", got)
 	}

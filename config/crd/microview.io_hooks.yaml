@@ -169,12 +169,17 @@ spec:
                     x-kubernetes-list-map-keys:
                     - name
                     x-kubernetes-list-type: map
+                  impactsOnly:
+                    description: ImpactsOnly leaves out the anomalies that do no harm.
+                      An alert then fires when an impact is found.
+                    type: boolean
                   labels:
                     additionalProperties:
                       type: string
                     description: |-
                       Labels are added to each alert, for routing: severity, say. They may replace
-                      alertname, but not service, namespace, workload, node or category.
+                      alertname, but not service, namespace, workload, node or category. One called impact
+                      takes the place of the anomaly's own, which is then only an annotation.
                     maxProperties: 16
                     type: object
                     x-kubernetes-validations:
@@ -1317,6 +1322,11 @@ spec:
                     x-kubernetes-list-map-keys:
                     - name
                     x-kubernetes-list-type: map
+                  impactsOnly:
+                    description: |-
+                      ImpactsOnly leaves out the anomalies that do no harm, and the events of sources. An anomaly's
+                      start is then posted when its impact is found.
+                    type: boolean
                   signingKey:
                     description: |-
                       SigningKey signs each request by the Standard Webhooks scheme. A value that

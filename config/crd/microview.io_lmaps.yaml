@@ -35,6 +35,9 @@ spec:
     - jsonPath: .status.lastAnomaly.metrics[0].name
       name: Metric
       type: string
+    - jsonPath: .status.lastAnomaly.impact
+      name: Impact
+      type: string
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
@@ -46,6 +49,10 @@ spec:
       name: Features
       priority: 1
       type: integer
+    - jsonPath: .status.lastAnomaly.adopted
+      name: New Level
+      priority: 1
+      type: boolean
     - jsonPath: .status.conditions[?(@.type=="Degraded")].message
       name: Degraded
       priority: 1
@@ -133,6 +140,41 @@ spec:
                     x-kubernetes-validations:
                     - message: must be a time like 1h
                       rule: duration(self) > duration('0s')
+                  leastImpact:
+                    description: LeastImpact is the smallest harm of each kind that
+                      is reported as an anomaly's impact.
+                    properties:
+                      errorRatio:
+                        description: ErrorRatio is the rise in the share of requests
+                          that fail. It defaults to 0.01, which is one request in
+                          a hundred.
+                        exclusiveMinimum: true
+                        maximum: 1
+                        minimum: 0
+                        type: number
+                      latency:
+                        description: Latency is the time that a request must take
+                          before it counts as slow. It defaults to 50ms.
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a time like 50ms
+                          rule: duration(self) > duration('0s')
+                      outage:
+                        description: Outage is the time for which the service must
+                          not have answered. It defaults to 250ms.
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a time like 250ms
+                          rule: duration(self) > duration('0s')
+                      saturation:
+                        description: Saturation is the rise in the share of the time
+                          for which the service is denied a resource. It defaults
+                          to 0.1.
+                        exclusiveMinimum: true
+                        maximum: 1
+                        minimum: 0
+                        type: number
+                    type: object
                   model:
                     description: |-
                       Model names a model file to start from, so that no warm-up is needed. The ConfigMap is
@@ -505,9 +547,13 @@ spec:
               lastAnomaly:
                 description: LastAnomaly is the latest anomaly, open or ended.
                 properties:
+                  adopted:
+                    description: Adopted is set if it did not recover, and ended because
+                      it became the new level.
+                    type: boolean
                   aftermath:
                     description: |-
-                      Aftermath is what stood out later, the oldest first: at each second fault, when another
+                      Aftermath is what stood out later, the oldest first: at each new impact and each second fault, when another
                       metric led the highest score, and when it became persistent. At most four are kept.
                     items:
                       description: Evidence is what stood out at one moment of an
@@ -516,6 +562,10 @@ spec:
                         category:
                           description: Category is the kind of failure that these
                             metrics suggest.
+                          type: string
+                        impact:
+                          description: Impact is set if that harm was found at this
+                            moment. The metrics then show the harm.
                           type: string
                         metrics:
                           description: Metrics are the most blamed at that moment,
@@ -579,6 +629,10 @@ spec:
                     type: string
                   id:
                     description: ID is the same in the agent's hooks, output and page.
+                    type: string
+                  impact:
+                    description: 'Impact is the harm that was found last: errors,
+                      latency, outage or saturation. Most anomalies have none.'
                     type: string
                   metrics:
                     description: Metrics are the most blamed at its onset, worst first.

@@ -122,6 +122,41 @@ spec:
                     x-kubernetes-validations:
                     - message: must be a time like 1h
                       rule: duration(self) > duration('0s')
+                  leastImpact:
+                    description: LeastImpact is the smallest harm of each kind that
+                      is reported as an anomaly's impact.
+                    properties:
+                      errorRatio:
+                        description: ErrorRatio is the rise in the share of requests
+                          that fail. It defaults to 0.01, which is one request in
+                          a hundred.
+                        exclusiveMinimum: true
+                        maximum: 1
+                        minimum: 0
+                        type: number
+                      latency:
+                        description: Latency is the time that a request must take
+                          before it counts as slow. It defaults to 50ms.
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a time like 50ms
+                          rule: duration(self) > duration('0s')
+                      outage:
+                        description: Outage is the time for which the service must
+                          not have answered. It defaults to 250ms.
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a time like 250ms
+                          rule: duration(self) > duration('0s')
+                      saturation:
+                        description: Saturation is the rise in the share of the time
+                          for which the service is denied a resource. It defaults
+                          to 0.1.
+                        exclusiveMinimum: true
+                        maximum: 1
+                        minimum: 0
+                        type: number
+                    type: object
                   model:
                     description: |-
                       Model names a model file to start from, so that no warm-up is needed. The ConfigMap is

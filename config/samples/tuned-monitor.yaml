@@ -19,4 +19,5 @@ spec:
   detector:
     warmup: 2m
     falseAlarmPeriod: 24h
+    leastImpact: {errorRatio: 0.02, latency: 200ms}
   hooks: [pager]

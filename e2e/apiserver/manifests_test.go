@@ -32,6 +32,10 @@ func TestTheAPIServerRefusesABadMonitor(t *testing.T) {
 		"{selector: {}, detector: {rank: 3}}":                               "classic only",
 		"{selector: {}, detector: {algorithm: classic, rank: 26}}":          "above sketchSize",
 		"{selector: {}, detector: {warmup: 1 minute}}":                      "spec.detector.warmup",
+		"{selector: {}, detector: {leastImpact: {errorRatio: 5}}}":          "leastImpact.errorRatio",
+		"{selector: {}, detector: {leastImpact: {saturation: 0}}}":          "leastImpact.saturation",
+		"{selector: {}, detector: {leastImpact: {latency: 0s}}}":            "a time like 50ms",
+		"{selector: {}, detector: {leastImpact: {outage: -1s}}}":            "a time like 250ms",
 		"{selector: {}, hooks: [a, a]}":                                     "Duplicate",
 	} {
 		_, err := program("{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: m}, spec: "+spec+"}", "kubectl", "create", "--dry-run=server", "-f", "-")

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"go.opentelemetry.io/collector/pdata/plog"
+
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/lmap"
 )
@@ -35,6 +37,35 @@ func TestFindingsReachEachHookThatCarriesText(t *testing.T) {
 		r.tick(100)
 		if got := bodies.await(t, 1)[0]; !strings.Contains(got, field) || !strings.Contains(got, loss.String()) {
 			t.Errorf("%s sent %q", spec, got)
+		}
+	}
+}
+
+func TestOTLPEventsCarryTheImpactAndTheAdoption(t *testing.T) {
+	var records record[plog.LogRecord]
+	r := start(t, "otlp: {protocol: http/protobuf, signals: [logs], url: '"+serve(t, func(_ http.ResponseWriter, r *http.Request) {
+		zip, err := gzip.NewReader(r.Body)
+		if err != nil {
+			t.Error(err)
+			return
+		}
+		body, _ := io.ReadAll(zip)
+		logs, err := new(plog.ProtoUnmarshaler).UnmarshalLogs(body)
+		if err != nil {
+			t.Error(err)
+			return
+		}
+		for _, resource := range logs.ResourceLogs().All() {
+			records.add(resource.ScopeLogs().At(0).LogRecords().At(0))
+		}
+	})+"'}")
+	r.tick(100)
+	r.harm(lmap.ImpactLatency, lmap.CategoryLatency, "duration")
+	r.adopt()
+	for i, want := range [][2]any{{nil, nil}, {"latency", nil}, {"latency", true}} {
+		got := records.await(t, 3)[i]
+		if says := got.Attributes().AsRaw(); [2]any{says["microview.impact"], says["microview.adopted"]} != want || got.SeverityText() != "WARN" {
+			t.Errorf("event %d is a %s with %v", i, got.SeverityText(), says)
 		}
 	}
 }

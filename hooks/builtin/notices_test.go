@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -154,5 +155,94 @@ func TestNoAlertEndsBeforeItStartsWhenTheClockIsSetBack(t *testing.T) {
 		if a.EndsAt.Before(a.StartsAt) || a.firing && a.StartsAt.After(time.Now()) {
 			t.Errorf("got %+v", a)
 		}
+	}
+}
+
+// harm gives the open anomaly a new impact.
+func (r *running) harm(impact lmap.Impact, category lmap.Category, metric string) {
+	r.t.Helper()
+	r.event.Time = r.event.Time.Add(time.Second)
+	r.event.Verdict = lmap.Verdict{
+		Anomalous: true, Transition: lmap.AnomalyChange, Score: 100, Threshold: 99, Impact: impact, Category: category,
+		Top: []lmap.Blame{{Metric: metric, Share: 1}}, Measurements: []lmap.Measurement{{Observed: 0.4, Expected: 0.02, Unit: "s"}},
+	}
+	r.handle(&r.event)
+}
+
+// adopt ends the open anomaly as the new level.
+func (r *running) adopt() {
+	r.t.Helper()
+	r.event.Time = r.event.Time.Add(time.Second)
+	r.event.Verdict = lmap.Verdict{Transition: lmap.AnomalyEnd, Impact: r.event.Verdict.Impact, Course: lmap.Persistent, Adopted: true}
+	r.handle(&r.event)
+}
+
+func TestAWebhookOfImpactsOnlyStartsWithTheHarm(t *testing.T) {
+	type body struct {
+		Event, Summary, Impact string
+		Adopted                bool
+	}
+	var bodies record[body]
+	r := start(t, "webhook: {impactsOnly: true, url: '"+serve(t, func(_ http.ResponseWriter, r *http.Request) {
+		var b body
+		if err := json.NewDecoder(r.Body).Decode(&b); err != nil {
+			t.Error(err)
+		}
+		bodies.add(b)
+	})+"'}")
+	r.tick(100, 1, 100)
+	r.handle(&hooks.Event{Kind: hooks.SourceDown, Time: r.event.Time, Service: r.event.Service, Source: "a"})
+	r.harm(lmap.ImpactLatency, lmap.CategoryLatency, "duration")
+	r.adopt()
+	r.stop()
+
+	const harm = "impact: latency (duration at 0.4 s against 0.02 s)"
+	want := []body{
+		{"anomaly_start", "shop/deployment/cart is anomalous: depth; " + harm + "; later: duration", "latency", false},
+		{"anomaly_end", "shop/deployment/cart did not recover: it became the new level after 2s; " + harm, "latency", true},
+	}
+	if got := bodies.all(); !slices.Equal(got, want) {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestNoAlertResolvesWhileItsAnomalyGetsWorse(t *testing.T) {
+	t.Parallel()
+	for settings, want := range map[string][]string{
+		"impactsOnly: false":     {"", "latency", "outage"},
+		"impactsOnly: true":      {"latency", "outage"},
+		"labels: {impact: high}": {"high"},
+	} {
+		t.Run(settings, func(t *testing.T) {
+			t.Parallel()
+			url, got := alertmanager(t, new(atomic.Bool))
+			r := start(t, "alertmanager: {urls: ['"+url+"'], minDuration: 0s, refreshInterval: 1s, "+settings+"}")
+			impacts := func(firing bool) (labels []string) {
+				for _, a := range got.all() {
+					if a.firing == firing {
+						labels = append(labels, a.Labels["impact"])
+					}
+				}
+				slices.Sort(labels)
+				return labels
+			}
+			r.tick(100)
+			r.harm(lmap.ImpactLatency, lmap.CategoryLoad, "duration")
+			r.harm(lmap.ImpactOutage, lmap.CategoryLoad, "up")
+			// An alert that was over would be resolved before its first refresh.
+			got.await(t, 3+2*len(want))
+			if !slices.Equal(slices.Compact(impacts(true)), want) || impacts(false) != nil {
+				t.Fatalf("%q fire, and %q have resolved", impacts(true), impacts(false))
+			}
+
+			r.adopt()
+			testenv.Eventually(t, "each alert to resolve once", func() bool { return slices.Equal(impacts(false), want) })
+			for _, a := range got.all() {
+				says := a.Annotations
+				if !a.firing && (says["adopted"] != "true" || says["impact"] != "outage" || !strings.Contains(says["summary"], "did not recover")) {
+					t.Errorf("an alert resolved with %v", says)
+				}
+			}
+		})
 	}
 }

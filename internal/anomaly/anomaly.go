@@ -14,9 +14,6 @@ import (
 // minShare keeps the noise at the end of a ranking out of what people read.
 const minShare = 0.05
 
-// AdoptedWords tell people how an adopted anomaly ended.
-const AdoptedWords = "did not recover: it became the new level"
-
 // Record is what is known of one anomaly of one service on one node. The zero Record stands
 // for none. Its slices are never changed in place, so a copy of it may be kept.
 type Record struct {
@@ -96,6 +93,16 @@ func (r Record) Latest() Evidence {
 func LatestFault(r *Record) Evidence {
 	for _, e := range slices.Backward(r.Aftermath) {
 		if e.SecondFault {
+			return e
+		}
+	}
+	return r.Onset
+}
+
+// LatestChange returns the evidence of the last second fault or new impact, or else that of the onset.
+func LatestChange(r *Record) Evidence {
+	for _, e := range slices.Backward(r.Aftermath) {
+		if e.SecondFault || e.Impact != "" {
 			return e
 		}
 	}

@@ -16,7 +16,7 @@ func EncodeAnomaly(r *anomaly.Record) *controlpb.Anomaly {
 	onset := encodeEvidence(&r.Onset)
 	out := &controlpb.Anomaly{
 		Id: r.ID, StartUnixNanos: r.Start.UnixNano(), Score: r.Score, Threshold: r.Threshold, Course: string(r.Course),
-		Category: onset.GetCategory(), Top: onset.GetTop(), Findings: onset.GetFindings(),
+		Category: onset.GetCategory(), Top: onset.GetTop(), Findings: onset.GetFindings(), Impact: string(r.Impact), Adopted: r.Adopted,
 	}
 	if !r.Open() {
 		out.EndUnixNanos = r.End.UnixNano()
@@ -29,7 +29,7 @@ func EncodeAnomaly(r *anomaly.Record) *controlpb.Anomaly {
 
 func encodeEvidence(e *anomaly.Evidence) *controlpb.Evidence {
 	out := &controlpb.Evidence{
-		UnixNanos: e.Time.UnixNano(), SecondFault: e.SecondFault, Category: string(e.Category),
+		UnixNanos: e.Time.UnixNano(), SecondFault: e.SecondFault, Impact: string(e.Impact), Category: string(e.Category),
 		Findings: anomaly.Sentences(e.Findings[:min(len(e.Findings), maxFindings)]),
 	}
 	for _, m := range e.Top {

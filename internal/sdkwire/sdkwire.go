@@ -77,6 +77,8 @@ type Verdict struct {
 	Threshold float64   `json:"threshold"`
 	Top       []Blame   `json:"top"`
 	Features  []Feature `json:"features"`
+	Impact    string    `json:"impact,omitempty"`
+	Adopted   bool      `json:"adopted,omitempty"`
 }
 
 // Blame is one feature's share of a score.

@@ -18,8 +18,29 @@ func Config(a v1alpha1.Analysis) lmap.Config {
 	if d.PersistAfter != nil {
 		cfg.PersistAfter = d.PersistAfter.Duration
 	}
+	if d.LeastImpact != nil {
+		cfg.LeastImpact = leastImpact(d.LeastImpact)
+	}
 	for _, rule := range d.Categories {
 		cfg.Categories = append(cfg.Categories, lmap.CategoryRule{Metric: rule.Metric, Category: lmap.Category(rule.Category)})
 	}
 	return cfg
+}
+
+// leastImpact leaves what is unset at zero, for which an LMAP takes its default.
+func leastImpact(given *v1alpha1.LeastImpact) lmap.LeastImpact {
+	var least lmap.LeastImpact
+	if given.ErrorRatio != nil {
+		least.ErrorRatio = *given.ErrorRatio
+	}
+	if given.Latency != nil {
+		least.Latency = given.Latency.Duration
+	}
+	if given.Outage != nil {
+		least.Outage = given.Outage.Duration
+	}
+	if given.Saturation != nil {
+		least.Saturation = *given.Saturation
+	}
+	return least
 }

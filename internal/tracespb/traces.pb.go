@@ -40,7 +40,9 @@ type Window struct {
 	Score    float64 `protobuf:"fixed64,7,opt,name=score,proto3" json:"score,omitempty"`
 	Category string  `protobuf:"bytes,8,opt,name=category,proto3" json:"category,omitempty"`
 	// metrics are those blamed, the most blamed first.
-	Metrics       []string `protobuf:"bytes,9,rep,name=metrics,proto3" json:"metrics,omitempty"`
+	Metrics []string `protobuf:"bytes,9,rep,name=metrics,proto3" json:"metrics,omitempty"`
+	// impact is the harm that was found last, and is empty while none has been.
+	Impact        string `protobuf:"bytes,10,opt,name=impact,proto3" json:"impact,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -136,6 +138,13 @@ func (x *Window) GetMetrics() []string {
 		return x.Metrics
 	}
 	return nil
+}
+
+func (x *Window) GetImpact() string {
+	if x != nil {
+		return x.Impact
+	}
+	return ""
 }
 
 type PublishResponse struct {
@@ -294,7 +303,7 @@ var File_traces_proto protoreflect.FileDescriptor
 
 const file_traces_proto_rawDesc = "" +
 	"\n" +
-	"\ftraces.proto\x12\x13microview.traces.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb6\x02\n" +
+	"\ftraces.proto\x12\x13microview.traces.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xce\x02\n" +
 	"\x06Window\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12!\n" +
 	"\fservice_name\x18\x02 \x01(\tR\vserviceName\x12\x1c\n" +
@@ -304,7 +313,9 @@ const file_traces_proto_rawDesc = "" +
 	"\x05lease\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\x05lease\x12\x14\n" +
 	"\x05score\x18\a \x01(\x01R\x05score\x12\x1a\n" +
 	"\bcategory\x18\b \x01(\tR\bcategory\x12\x18\n" +
-	"\ametrics\x18\t \x03(\tR\ametrics\"\x11\n" +
+	"\ametrics\x18\t \x03(\tR\ametrics\x12\x16\n" +
+	"\x06impact\x18\n" +
+	" \x01(\tR\x06impact\"\x11\n" +
 	"\x0fPublishResponse\"1\n" +
 	"\fWatchRequest\x12!\n" +
 	"\fservice_name\x18\x01 \x01(\tR\vserviceName\"\x90\x02\n" +

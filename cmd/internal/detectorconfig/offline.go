@@ -29,6 +29,7 @@ type Offline struct {
 	Rank             int
 	Percentile       float64
 	FalseAlarmPeriod time.Duration
+	LeastImpact      lmap.LeastImpact
 }
 
 // Config reads the files, and returns the detector's settings with the model, if there is one.
@@ -68,6 +69,12 @@ func (o Offline) applyFlags(cfg *lmap.Config) {
 	cfg.Rank = cmp.Or(o.Rank, cfg.Rank)
 	cfg.Percentile = cmp.Or(o.Percentile, cfg.Percentile)
 	cfg.FalseAlarmPeriod = cmp.Or(o.FalseAlarmPeriod, cfg.FalseAlarmPeriod)
+	cfg.LeastImpact = lmap.LeastImpact{
+		ErrorRatio: cmp.Or(o.LeastImpact.ErrorRatio, cfg.LeastImpact.ErrorRatio),
+		Latency:    cmp.Or(o.LeastImpact.Latency, cfg.LeastImpact.Latency),
+		Outage:     cmp.Or(o.LeastImpact.Outage, cfg.LeastImpact.Outage),
+		Saturation: cmp.Or(o.LeastImpact.Saturation, cfg.LeastImpact.Saturation),
+	}
 }
 
 // readFiles returns the monitor's settings, or else the model's. The model is nil if there is none.

@@ -119,3 +119,14 @@ func TestCheckFeatures(t *testing.T) {
 		t.Errorf("without a model it gives %q and %v", warning, err)
 	}
 }
+
+func TestAFlagOverridesOneOfAMonitorsLeastImpacts(t *testing.T) {
+	least := "leastImpact: {errorRatio: 0.05, latency: 1s, outage: 2s, saturation: 0.5}"
+	flags := detectorconfig.Offline{
+		MonitorFile: writeYAML(t, strings.Replace(monitorYAML, "sketchSize: 12", least, 1)), LeastImpact: lmap.LeastImpact{Latency: time.Minute},
+	}
+	cfg, err := flags.Config()
+	if want := (lmap.LeastImpact{ErrorRatio: 0.05, Latency: time.Minute, Outage: 2 * time.Second, Saturation: 0.5}); err != nil || cfg.LeastImpact != want {
+		t.Errorf("got %+v, %v", cfg.LeastImpact, err)
+	}
+}

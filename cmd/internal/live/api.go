@@ -77,7 +77,7 @@ type State string
 // The states of a service.
 const (
 	Anomalous State = "anomalous"
-	// Pending means that no source gives samples.
+	// Pending means that no source gives samples, and that no anomaly is open.
 	Pending   State = "pending"
 	WarmingUp State = "warming_up"
 	Calm      State = "calm"
@@ -143,6 +143,9 @@ type Incident struct {
 	Category  lmap.Category `json:"category,omitempty"`
 	Course    lmap.Course   `json:"course,omitempty"`
 	Top       []Blame       `json:"top"`
+	// Impact is the harm that was found last. Adopted is set if it did not recover, and became the new level.
+	Impact  lmap.Impact `json:"impact,omitempty"`
+	Adopted bool        `json:"adopted,omitempty"`
 	// Finding is the first flow that stood out at the onset, as a sentence.
 	Finding string `json:"finding,omitempty"`
 	// Aftermath is what stood out after the onset, the oldest first.
@@ -155,6 +158,8 @@ type Evidence struct {
 	SecondFault bool          `json:"secondFault,omitempty"`
 	Category    lmap.Category `json:"category,omitempty"`
 	Top         []Blame       `json:"top"`
+	// Impact is set if that harm was found at this moment.
+	Impact lmap.Impact `json:"impact,omitempty"`
 }
 
 // Blame is one metric's share of a score.

@@ -279,3 +279,28 @@ func BenchmarkTick(b *testing.B) {
 		}
 	})
 }
+
+func TestAnOutageIsAnomalousAndComesFirst(t *testing.T) {
+	h := newAgent(1 << 20)
+	names, nothing := []string{"depth"}, []float64{math.NaN()}
+	give(t, h, tick("busy", 0, names, []float64{90}, "depth"))
+	give(t, h, tick("dead", 0, names, []float64{1}))
+	give(t, h, &hooks.Event{Kind: hooks.SourceDown, Time: at(1), Service: "dead", Source: "pid:7"})
+	give(t, h, tick("dead", 1, names, nothing))
+	if state := h.services["dead"].state(); state != Pending {
+		t.Errorf("with no source and no anomaly it is %s", state)
+	}
+	outage := tick("dead", 2, names, nothing, "up")
+	outage.Verdict.Impact = lmap.ImpactOutage
+	outage.Verdict.Score = 11
+	give(t, h, outage)
+	if worst := h.overview(at(2)).Services[0]; worst.Name != "dead" || worst.OpenImpact() != lmap.ImpactOutage {
+		t.Errorf("the worst is %+v", worst)
+	}
+	end := tick("dead", 3, names, nothing)
+	end.Verdict.Adopted = true
+	give(t, h, end)
+	if story := onlyStory(t, h, "dead"); story.Impact != lmap.ImpactOutage || !story.Adopted || story.Top[0].Metric != "up" || len(story.Series) != 0 {
+		t.Errorf("its story is %+v", story)
+	}
+}

@@ -51,12 +51,15 @@ func (in *incident) summary() Incident {
 	out := Incident{
 		ID: in.ID, Service: in.service, Start: Time{Time: in.Start}, End: Time{Time: in.End},
 		Score: in.Score, Threshold: in.Threshold, Course: in.Course, Category: in.Onset.Category, Top: blamesOf(in.Onset),
+		Impact: in.Impact, Adopted: in.Adopted,
 	}
 	if findings := in.Onset.Findings; len(findings) > 0 {
 		out.Finding = findings[0].String()
 	}
 	for _, e := range in.Aftermath {
-		out.Aftermath = append(out.Aftermath, Evidence{Time: Time{Time: e.Time}, SecondFault: e.SecondFault, Category: e.Category, Top: blamesOf(e)})
+		out.Aftermath = append(out.Aftermath, Evidence{
+			Time: Time{Time: e.Time}, SecondFault: e.SecondFault, Impact: e.Impact, Category: e.Category, Top: blamesOf(e),
+		})
 	}
 	return out
 }
@@ -111,8 +114,12 @@ func (in *incident) record(r *ring, now time.Time) {
 }
 
 func (in *incident) addColumns(r *ring, evidence hooks.Evidence) {
-	for _, m := range evidence.Main() {
-		if len(in.columns) < maxColumns && !slices.ContainsFunc(in.columns, func(c column) bool { return c.metric == m.Name }) {
+	for i, m := range evidence.Main() {
+		// The metric that shows a harm gets a column even when the others have taken them all.
+		hasRoom := len(in.columns) < maxColumns || i == 0 && evidence.Impact != ""
+		known := slices.ContainsFunc(in.columns, func(c column) bool { return c.metric == m.Name })
+		// What is blamed for an outage may be no feature, and then has no values to draw.
+		if hasRoom && !known && slices.Contains(r.names, m.Name) {
 			in.columns = append(in.columns, in.newColumn(r, m.Name))
 		}
 	}

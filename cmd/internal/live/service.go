@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/lmap"
 )
 
 const (
@@ -26,6 +27,8 @@ type service struct {
 
 	score, threshold, warmup float64
 	lastTick, lastDown       time.Time
+	// unobserved is set if the last tick had no feature's value.
+	unobserved bool
 	// trend is a circular buffer, indexed by the Unix second.
 	trend    [trendSeconds]peak
 	down     []Source
@@ -55,6 +58,7 @@ func (s *service) observe(e *hooks.Event) {
 	s.threshold = v.Threshold
 	s.warmup = v.Warmup
 	s.lastTick = e.Time
+	s.unobserved = !slices.ContainsFunc(v.Features, func(x float64) bool { return !math.IsNaN(x) })
 	s.rank(e)
 	if v.Warmup < 1 || v.Threshold <= 0 {
 		return
@@ -99,7 +103,7 @@ func (s *service) state() State {
 	switch {
 	case s.alarmed():
 		return Anomalous
-	case s.lastTick.IsZero() || len(s.down) > 0 && s.lastTick.Before(s.lastDown):
+	case s.lastTick.IsZero() || len(s.down) > 0 && (s.unobserved || s.lastTick.Before(s.lastDown)):
 		return Pending
 	case s.warmup < 1:
 		return WarmingUp
@@ -138,17 +142,27 @@ func WorstFirst(a, b Service) int {
 
 func (s *Service) rank() int {
 	switch {
-	case s.State == Anomalous:
+	case s.OpenImpact() != "":
 		return 0
-	case s.State == Pending:
+	case s.State == Anomalous:
 		return 1
-	case len(s.SourcesDown)+len(s.Warnings) > 0:
+	case s.State == Pending:
 		return 2
-	case s.State == WarmingUp:
+	case len(s.SourcesDown)+len(s.Warnings) > 0:
 		return 3
-	default:
+	case s.State == WarmingUp:
 		return 4
+	default:
+		return 5
 	}
+}
+
+// OpenImpact returns the impact of the service's open anomaly, or "" if there is none.
+func (s *Service) OpenImpact() lmap.Impact {
+	if s.State != Anomalous || s.LastIncident == nil {
+		return ""
+	}
+	return s.LastIncident.Impact
 }
 
 // severity is how far an open incident has passed its threshold, or how recent the last one is.

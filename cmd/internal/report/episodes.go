@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -17,6 +18,17 @@ type episode struct {
 
 // Later names the metrics that led its aftermath.
 func (e *episode) Later() []string { return anomaly.LaterNames(&e.Record) }
+
+// Harm names its impact and the metric that shows it.
+func (e *episode) Harm() string { return anomaly.HarmWords(&e.Record) }
+
+// Outcome says how it ended, or that it has not.
+func (e *episode) Outcome() string {
+	if e.Adopted {
+		return anomaly.AdoptedWords
+	}
+	return cmp.Or(string(e.Course), "open")
+}
 
 // episodeFinder gathers rows into episodes.
 type episodeFinder struct {
@@ -71,6 +83,10 @@ func (e *Episodes) print(ended *episode) error {
 	if later := ended.Later(); len(later) > 0 {
 		text += "  later: " + Plain(strings.Join(later, ", "))
 	}
+	if ended.Adopted {
+		text += "  " + t.paint(yellow, anomaly.AdoptedWords)
+	}
+	text += t.harm(&ended.Record)
 	_, err := fmt.Fprintf(t.Out, "%s  rows %-13s %s\n",
 		t.paint(dim, ended.Start.Format(time.DateTime)), fmt.Sprintf("%d-%d", ended.First, ended.Last), text)
 	return err

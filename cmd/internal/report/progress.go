@@ -12,6 +12,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/lmap"
 )
 
 const (
@@ -34,6 +35,7 @@ type Progress struct {
 type serviceProgress struct {
 	warmup    float64
 	anomalous bool
+	impact    lmap.Impact
 }
 
 // logLimit limits the rate of one service's log lines, and counts those that were left out.
@@ -64,7 +66,7 @@ func (p *Progress) Handle(_ context.Context, e *hooks.Event) error {
 		delete(p.logLimits, e.Service)
 		return p.draw()
 	case hooks.Tick:
-		p.services[e.Service] = serviceProgress{e.Verdict.Warmup, e.Verdict.Anomalous}
+		p.services[e.Service] = serviceProgress{e.Verdict.Warmup, e.Verdict.Anomalous, e.Anomaly.Impact}
 		if e.Time.Sub(p.drawn) >= redrawPause {
 			p.drawn = e.Time
 			return p.draw()
@@ -95,11 +97,14 @@ func (p *Progress) draw() error {
 	warmup, warming := 0.0, 0
 	var anomalous []string
 	for _, name := range slices.Sorted(maps.Keys(p.services)) {
-		if s := p.services[name]; s.warmup < 1 {
+		switch s := p.services[name]; {
+		case s.anomalous && s.impact != "":
+			anomalous = append(anomalous, fmt.Sprintf("%s (%s)", Plain(name), s.impact))
+		case s.anomalous:
+			anomalous = append(anomalous, Plain(name))
+		case s.warmup < 1:
 			warmup += s.warmup
 			warming++
-		} else if s.anomalous {
-			anomalous = append(anomalous, Plain(name))
 		}
 	}
 	switch {

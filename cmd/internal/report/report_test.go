@@ -100,6 +100,29 @@ func TestJSONLinesCarryTheImpact(t *testing.T) {
 	}
 }
 
+func TestPeopleAreToldOfTheHarmAndThatItStayed(t *testing.T) {
+	var live, replayed, page strings.Builder
+	handleAll(t, NewText(NewTerminal(&live, &live), nil), adoptedSlowdown)
+	episodes := NewEpisodes(NewTerminal(&replayed, &replayed))
+	// The blamed metrics are not among the verdicts' names, as up never is.
+	var report Page
+	for row := range adoptedSlowdown {
+		_ = episodes.Row(row, &adoptedSlowdown[row])
+		report.Row(row, &adoptedSlowdown[row], false)
+	}
+	if err := report.Write(&page); err != nil {
+		t.Fatal(err)
+	}
+	for _, text := range []string{live.String(), replayed.String(), page.String()} {
+		if !strings.Contains(text, "latency (duration at 0.4 s against 0.02 s)") || !strings.Contains(text, "did not recover: it became the new level") {
+			t.Errorf("printed\n%s", text)
+		}
+	}
+	if text := live.String(); strings.Contains(text, "calm") || strings.Contains(text, "also") {
+		t.Errorf("printed\n%s", text)
+	}
+}
+
 func TestJSONTimesAlwaysHaveAFraction(t *testing.T) {
 	var out strings.Builder
 	_ = NewJSONL(&out).Fault(time.Unix(0, 0), "cart", "cpu", true)

@@ -8,8 +8,12 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/internal/anomaly"
 	"github.com/microview-io/microview/lmap"
 )
+
+// indent begins a line that belongs to the event above it.
+const indent = "\n              "
 
 // Text prints events for people.
 type Text struct {
@@ -37,18 +41,27 @@ func (t *Text) Handle(_ context.Context, e *hooks.Event) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	v, a := &e.Verdict, &e.Anomaly
-	explanation := func() string { return t.terminal.explain(a.Latest(), v.Score, v.Threshold) + flows(a.Latest()) }
+	explanation := func() string {
+		return t.terminal.explain(a.Latest(), v.Score, v.Threshold) + t.terminal.harm(a) + flows(a.Latest())
+	}
 	switch v.Transition {
 	case lmap.WarmedUp:
 		return t.print(e.Time, e.Service, green, "ready", fmt.Sprintf("features: %d", len(v.Features)))
 	case lmap.AnomalyStart:
 		return t.print(e.Time, e.Service, red, "anomaly", explanation())
 	case lmap.AnomalyChange:
+		if a.Latest().Impact != "" {
+			return t.print(e.Time, e.Service, red, "harm", explanation())
+		}
 		return t.print(e.Time, e.Service, red, "also", explanation())
 	case lmap.AnomalyPersists:
 		return t.print(e.Time, e.Service, red, "still", "persistent: "+explanation())
 	case lmap.AnomalyEnd:
-		return t.print(e.Time, e.Service, green, "calm", fmt.Sprintf("after %.1f s", a.End.Sub(a.Start).Seconds())+t.terminal.tag(string(a.Course)))
+		after := fmt.Sprintf("after %.1f s", a.End.Sub(a.Start).Seconds())
+		if a.Adopted {
+			return t.print(e.Time, e.Service, yellow, "adopted", anomaly.AdoptedWords+" "+after+t.terminal.harm(a))
+		}
+		return t.print(e.Time, e.Service, green, "calm", after+t.terminal.tag(string(a.Course)))
 	default:
 		return nil
 	}
@@ -74,7 +87,7 @@ func (t *Text) print(at time.Time, service string, s style, what, detail string)
 // flows puts the first findings on lines of their own.
 func flows(e hooks.Evidence) (lines string) {
 	for _, f := range e.Findings[:min(len(e.Findings), 3)] {
-		lines += "\n              " + Plain(f.String())
+		lines += indent + Plain(f.String())
 	}
 	return lines
 }
@@ -90,6 +103,14 @@ func (t *Terminal) explain(e hooks.Evidence, score, threshold float64) string {
 		}
 	}
 	return strings.Join(parts, ", ") + t.tag(string(e.Category)) + t.paint(dim, fmt.Sprintf("  score %.3g > %.3g", score, threshold))
+}
+
+// harm gives an anomaly's impact on a line of its own, or "" if it has none.
+func (t *Terminal) harm(a *hooks.Anomaly) string {
+	if a.Impact == "" {
+		return ""
+	}
+	return indent + t.paint(red, "impact: ") + Plain(anomaly.HarmWords(a))
 }
 
 func (t *Terminal) tag(word string) string {

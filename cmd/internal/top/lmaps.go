@@ -101,14 +101,16 @@ func rowOf(l *v1alpha1.LMAP) Row {
 	}
 	if last := status.LastAnomaly; last != nil {
 		in := &live.Incident{
-			ID: last.ID, Service: row.Name, Start: last.Start,
+			ID: last.ID, Service: row.Name, Start: last.Start, Impact: lmap.Impact(last.Impact), Adopted: last.Adopted,
 			Category: lmap.Category(last.Category), Course: lmap.Course(last.Course), Top: blamesOf(last.Metrics),
 		}
 		if last.End != nil {
 			in.End = *last.End
 		}
 		for _, e := range last.Aftermath {
-			in.Aftermath = append(in.Aftermath, live.Evidence{Time: e.Time, SecondFault: e.SecondFault, Category: lmap.Category(e.Category), Top: blamesOf(e.Metrics)})
+			in.Aftermath = append(in.Aftermath, live.Evidence{
+				Time: e.Time, SecondFault: e.SecondFault, Impact: lmap.Impact(e.Impact), Category: lmap.Category(e.Category), Top: blamesOf(e.Metrics),
+			})
 		}
 		row.LastIncident = in
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/microview-io/microview/cmd/internal/live"
 	"github.com/microview-io/microview/cmd/internal/report"
+	"github.com/microview-io/microview/internal/anomaly"
 )
 
 const (
@@ -183,7 +184,18 @@ func (t table) blamed(r *Row) line {
 	if in == nil || len(in.Top) == 0 {
 		return line{{text: "-"}}
 	}
-	return line{{text: cmp.Or(in.Finding, in.Top[0].Metric)}}
+	var out line
+	if in.Impact != "" {
+		harm := span{text: string(in.Impact) + ": "}
+		if r.State == live.Anomalous {
+			harm.paint = t.terminal.Bad
+		}
+		out = append(out, harm)
+	}
+	if in.Adopted {
+		out = append(out, span{"new level of ", t.terminal.Warning})
+	}
+	return append(out, span{text: cmp.Or(in.Finding, in.Top[0].Metric)})
 }
 
 func problems(r *Row) (list []string) {
@@ -205,6 +217,9 @@ func (t table) details(r *Row, cells int) []line {
 		if !in.End.IsZero() {
 			facts[1] = "for " + in.End.Sub(in.Start.Time).Round(10*time.Millisecond).String()
 		}
+		if in.Impact != "" {
+			facts = append(facts, "impact "+string(in.Impact))
+		}
 		if in.Category != "" {
 			facts = append(facts, "category "+string(in.Category))
 		}
@@ -212,6 +227,9 @@ func (t table) details(r *Row, cells int) []line {
 			facts = append(facts, "score "+strings.TrimSpace(number(in.Score)))
 		}
 		lines = append(lines, line{{text: strings.Join(facts, ", ")}})
+		if in.Adopted {
+			lines = append(lines, line{{"      It " + anomaly.AdoptedWords, t.terminal.Warning}})
+		}
 		if in.Finding != "" {
 			lines = append(lines, line{{text: "      " + in.Finding}})
 		}

@@ -81,6 +81,19 @@ Anomaly at Jan 31 11:59:57.000, still open, category errors, score 512
 	}
 }
 
+func TestAnImpactAndANewLevelAreShown(t *testing.T) {
+	slow := calm("cart")
+	slow.LastIncident = &live.Incident{
+		Start: live.Time{Time: noon.Add(-time.Minute)}, End: live.Time{Time: noon}, Impact: "latency", Adopted: true, Top: []live.Blame{{Metric: "wait", Share: 1}},
+	}
+	got := newView(slow).text(80, 16)
+	for _, want := range []string{"latency: new level of wait", ", impact latency", "It did not recover: it became the new level"} {
+		if !strings.Contains(got, want) {
+			t.Errorf("%q is not in\n%s", want, got)
+		}
+	}
+}
+
 func TestTheCursorStaysOnTheWorstUntilItIsMoved(t *testing.T) {
 	a, b, c := calm("a"), calm("b"), calm("cq")
 	v := newView(a, b, c)

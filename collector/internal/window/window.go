@@ -31,6 +31,7 @@ type Window struct {
 
 	Score    float64
 	Category string
+	Impact   string
 	// Metric is the most blamed. Metrics lists all that are, as one text, which
 	// costs a marked span far less than a list of values.
 	Metric, Metrics string
@@ -47,10 +48,10 @@ func Decode(m *tracespb.Window) (*Window, error) {
 	w := &Window{
 		ID: m.GetId(), Service: m.GetServiceName(), Namespace: m.GetNamespace(),
 		Start: m.GetStart().AsTime(), End: m.GetEnd().AsTime(), Lease: m.GetLease().AsDuration(),
-		Score: m.GetScore(), Category: m.GetCategory(),
+		Score: m.GetScore(), Category: m.GetCategory(), Impact: m.GetImpact(),
 		Metric: cmp.Or(m.GetMetrics()...), Metrics: strings.Join(m.GetMetrics(), ", "),
 	}
-	longest := max(len(w.Service), len(w.Namespace), len(w.Category))
+	longest := max(len(w.Service), len(w.Namespace), len(w.Category), len(w.Impact))
 	for _, metric := range m.GetMetrics() {
 		longest = max(longest, len(metric))
 	}

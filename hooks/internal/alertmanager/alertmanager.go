@@ -63,6 +63,7 @@ type target struct {
 type key struct {
 	service  string
 	category lmap.Category
+	impact   lmap.Impact
 }
 
 // alert is sent as it stands when its turn comes, so it is never in the outbox twice.
@@ -118,6 +119,7 @@ func (h *Hook) Configure(spec *v1alpha1.HookSpec, secrets connect.Secrets) error
 		h.target.Close()
 	}
 	h.target = t
+	h.notifier.ImpactsOnly = own.ImpactsOnly
 	return nil
 }
 
@@ -136,15 +138,30 @@ func (h *Hook) Handle(_ context.Context, event *hooks.Event) error {
 	return nil
 }
 
-// keyOf takes the category of the latest fault. People route alerts by category, so a
-// second fault of another kind must reach those whom it concerns.
-func keyOf(n *notice.Notice) key { return key{n.Service, anomaly.LatestFault(&n.Anomaly).Category} }
+// keyOf takes the latest impact, and the category of the latest fault or harm. Alertmanager routes by labels
+// alone, and tells nobody of a changed annotation, so each of those needs an alert of its own to reach people.
+func (t *target) keyOf(n *notice.Notice) key {
+	k := key{service: n.Service, category: anomaly.LatestChange(&n.Anomaly).Category}
+	// Where the hook's own label takes the impact's place, two keys would stand for one alert.
+	if _, replaced := t.labels["impact"]; !replaced {
+		k.impact = n.Anomaly.Impact
+	}
+	return k
+}
 
 func (h *Hook) update(n *notice.Notice) {
-	own := keyOf(n)
+	own := h.target.keyOf(n)
 	for k, a := range h.alerts {
-		if k.service == n.Service {
+		if k.service != n.Service {
+			continue
+		}
+		// The alert of an earlier impact goes on firing. To resolve it would say that a service has
+		// recovered just as it gets worse.
+		if n.Kind == notice.End || k.impact == own.impact {
 			a.over = n.Kind == notice.End || k != own
+		}
+		if a.notice.Anomaly.ID == n.Anomaly.ID {
+			a.notice = *n
 		}
 	}
 	a := h.alerts[own]
@@ -159,8 +176,10 @@ func (h *Hook) update(n *notice.Notice) {
 }
 
 func (t *target) labelsOf(n *notice.Notice) map[string]string {
+	k := t.keyOf(n)
 	labels := map[string]string{
-		"service": n.Service, "namespace": n.Origin.Namespace, "workload": n.Origin.Workload, "node": n.Origin.Node, "category": string(keyOf(n).category),
+		"service": n.Service, "namespace": n.Origin.Namespace, "workload": n.Origin.Workload, "node": n.Origin.Node,
+		"category": string(k.category), "impact": string(k.impact),
 	}
 	maps.Copy(labels, t.labels)
 	labels["alertname"] = cmp.Or(labels["alertname"], "MicroviewAnomaly")
@@ -183,7 +202,7 @@ func (h *Hook) review() {
 	defer h.mu.Unlock()
 	now := time.Now()
 	for n := range h.notifier.Open {
-		if a := h.alerts[keyOf(&n)]; a != nil {
+		if a := h.alerts[h.target.keyOf(&n)]; a != nil {
 			a.notice = n
 		}
 	}
@@ -212,7 +231,10 @@ type postable struct {
 
 func (a *alert) postable(lease time.Time) postable {
 	n := a.notice
-	n.Kind = notice.Update
+	// An alert outlasts its anomaly, and goes on saying what was wrong. Only an end that is no recovery is news.
+	if !n.Anomaly.Adopted {
+		n.Kind = notice.Update
+	}
 	p := postable{Labels: a.labels, StartsAt: a.start, EndsAt: cmp.Or(a.resolved, lease), Annotations: map[string]string{
 		"id": n.Anomaly.ID, "summary": n.Summary(), "metrics": strings.Join(n.Metrics(), ", "),
 		"score": strconv.FormatFloat(n.Anomaly.Score, 'g', 4, 64), "threshold": strconv.FormatFloat(n.Anomaly.Threshold, 'g', 4, 64),
@@ -220,6 +242,12 @@ func (a *alert) postable(lease time.Time) postable {
 	// Alertmanager refuses an alert that ends before it starts, as one does if the clock is set back.
 	if latest := cmp.Or(a.resolved, time.Now()); latest.Round(0).Before(p.StartsAt.Round(0)) {
 		p.StartsAt = latest
+	}
+	if n.Anomaly.Impact != "" {
+		p.Annotations["impact"] = string(n.Anomaly.Impact)
+	}
+	if n.Anomaly.Adopted {
+		p.Annotations["adopted"] = "true"
 	}
 	if later := n.LaterMetrics(); len(later) > 0 {
 		p.Annotations["aftermath"] = strings.Join(later, ", ")

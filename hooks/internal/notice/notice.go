@@ -52,14 +52,29 @@ func (n *Notice) Summary() string {
 	case SourceUp:
 		return fmt.Sprintf("%s: %s is up again", n.Service, n.Source)
 	case End:
-		return fmt.Sprintf("%s is calm again after %v", n.Service, n.Time.Sub(n.Anomaly.Start).Round(time.Millisecond))
+		return n.endSummary()
 	default:
 		return n.openSummary()
 	}
 }
 
+func (n *Notice) endSummary() string {
+	outcome := "is calm again"
+	if n.Anomaly.Adopted {
+		outcome = anomaly.AdoptedWords
+	}
+	summary := fmt.Sprintf("%s %s after %v", n.Service, outcome, n.Time.Sub(n.Anomaly.Start).Round(time.Millisecond))
+	if n.Anomaly.Impact != "" {
+		summary += "; impact: " + anomaly.HarmWords(&n.Anomaly)
+	}
+	return summary
+}
+
 func (n *Notice) openSummary() string {
 	parts := []string{fmt.Sprintf("%s is anomalous: %s", n.Service, strings.Join(n.Metrics(), ", "))}
+	if n.Anomaly.Impact != "" {
+		parts = append(parts, "impact: "+anomaly.HarmWords(&n.Anomaly))
+	}
 	onset := n.Anomaly.Onset
 	if len(onset.Findings) > 0 {
 		parts = append(parts, onset.Findings[0].String())
@@ -76,7 +91,13 @@ func (n *Notice) openSummary() string {
 
 // Notifier remembers which anomalies a hook has told of, so that each gets one start and one
 // end. Its zero value is ready to use. The hook needs hooks.AnomalousTicks.
-type Notifier struct{ open map[string]Notice }
+type Notifier struct {
+	// ImpactsOnly holds back an anomaly's start until it has an impact, and leaves out the notices of
+	// sources. It may change at any time: an anomaly that has been told of still gets its end.
+	ImpactsOnly bool
+
+	open map[string]Notice
+}
 
 // Open yields the latest state of each open anomaly, as an Update.
 func (nr *Notifier) Open(yield func(Notice) bool) {
@@ -90,12 +111,12 @@ func (nr *Notifier) Open(yield func(Notice) bool) {
 // Notices returns those that an event gives rise to, which for most events are none.
 func (nr *Notifier) Notices(e *hooks.Event) []Notice {
 	n := Notice{Time: e.Time, Service: e.Service, Origin: e.Origin, Anomaly: e.Anomaly, Source: e.Source, Detail: e.Detail}
-	switch e.Kind {
-	case hooks.SourceDown:
+	switch {
+	case e.Kind == hooks.SourceDown && !nr.ImpactsOnly:
 		return []Notice{n.as(SourceDown)}
-	case hooks.SourceUp:
+	case e.Kind == hooks.SourceUp && !nr.ImpactsOnly:
 		return []Notice{n.as(SourceUp)}
-	case hooks.Tick, hooks.ServiceRemoved:
+	case e.Kind == hooks.Tick || e.Kind == hooks.ServiceRemoved:
 		return nr.follow(n, e.Verdict.Transition)
 	default:
 		return nil
@@ -111,7 +132,8 @@ func (nr *Notifier) follow(n Notice, transition lmap.Transition) (notices []Noti
 		last.Anomaly.End = n.Time
 		notices = append(notices, last.as(End))
 	}
-	if !n.Anomaly.Open() {
+	heldBack := nr.ImpactsOnly && !known && n.Anomaly.Impact == ""
+	if !n.Anomaly.Open() || heldBack {
 		delete(nr.open, n.Service)
 		if known {
 			notices = append(notices, n.as(End))
@@ -125,7 +147,7 @@ func (nr *Notifier) follow(n Notice, transition lmap.Transition) (notices []Noti
 	nr.open[n.Service] = n.as(Update)
 	if !known {
 		notices = append(notices, n.as(Start))
-	} else if transition != lmap.NoTransition {
+	} else if transition != lmap.NoTransition || n.Anomaly.Impact != last.Anomaly.Impact {
 		notices = append(notices, n.as(Update))
 	}
 	return notices

@@ -30,3 +30,15 @@ func TestEachAnomalyGetsOneStartAndOneEndThoughEventsAreLost(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestAnAnomalyThatWasToldOfEndsThoughTheSettingChanges(t *testing.T) {
+	var notifier Notifier
+	notifier.Notices(&hooks.Event{Anomaly: hooks.Anomaly{ID: "a"}})
+	notifier.ImpactsOnly = true
+	if got := notifier.Notices(&hooks.Event{Anomaly: hooks.Anomaly{ID: "a"}}); got != nil {
+		t.Errorf("a further tick gave %+v", got)
+	}
+	if got := notifier.Notices(&hooks.Event{Anomaly: hooks.Anomaly{ID: "b"}}); len(got) != 1 || got[0].Kind != End || got[0].Anomaly.ID != "a" {
+		t.Errorf("the next anomaly, which does no harm, gave %+v", got)
+	}
+}

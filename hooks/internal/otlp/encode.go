@@ -172,7 +172,7 @@ func encodeLogs(notices []notice.Notice) plog.Logs {
 		record.SetObservedTimestamp(record.Timestamp())
 		record.Body().SetStr(n.Summary())
 		severity := plog.SeverityNumberWarn
-		if n.Kind == notice.End || n.Kind == notice.SourceUp {
+		if n.Kind == notice.End && !n.Anomaly.Adopted || n.Kind == notice.SourceUp {
 			severity = plog.SeverityNumberInfo
 		}
 		record.SetSeverityNumber(severity)
@@ -189,7 +189,11 @@ func encodeLogs(notices []notice.Notice) plog.Logs {
 		attributes.PutDouble("microview.score", a.Score)
 		attributes.PutDouble("microview.threshold", a.Threshold)
 		put(attributes, "microview.category", string(a.Onset.Category))
+		put(attributes, "microview.impact", string(a.Impact))
 		put(attributes, "microview.course", string(a.Course))
+		if a.Adopted {
+			attributes.PutBool("microview.adopted", true)
+		}
 		putList(attributes, "microview.metrics", n.Metrics())
 		putList(attributes, "microview.aftermath", n.LaterMetrics())
 		putList(attributes, "microview.findings", n.Flows())

@@ -89,7 +89,8 @@ func (s *Sampler) Observe(e *hooks.Event) {
 		s.tick(svc, e)
 	case e.Kind == hooks.SourceDown && svc != nil:
 		svc.closeStreams(func(st *stream) bool { return st.target.Source == e.Source })
-		if len(svc.streams) == 1 { // with no source there is no verdict
+		// With no source left there may be no more verdicts. Those of an outage begin the stream again.
+		if len(svc.streams) == 1 {
 			svc.closeStreams(func(st *stream) bool { return st.target.Source == "" })
 		}
 	}

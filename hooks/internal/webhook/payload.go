@@ -24,7 +24,9 @@ type payload struct {
 	Score     float64         `json:"score,omitempty"`
 	Threshold float64         `json:"threshold,omitempty"`
 	Category  string          `json:"category,omitempty"`
+	Impact    string          `json:"impact,omitempty"`
 	Course    string          `json:"course,omitempty"`
+	Adopted   bool            `json:"adopted,omitempty"`
 	Top       []blame         `json:"top,omitempty"`
 	Findings  []hooks.Finding `json:"findings,omitempty"`
 	Aftermath []evidence      `json:"aftermath,omitempty"`
@@ -41,6 +43,7 @@ type blame struct {
 type evidence struct {
 	Time        time.Time       `json:"time"`
 	SecondFault bool            `json:"secondFault,omitempty"`
+	Impact      string          `json:"impact,omitempty"`
 	Category    string          `json:"category,omitempty"`
 	Top         []blame         `json:"top,omitempty"`
 	Findings    []hooks.Finding `json:"findings,omitempty"`
@@ -53,11 +56,12 @@ func payloadOf(n *notice.Notice) payload {
 		Service: n.Service, Namespace: n.Origin.Namespace, Workload: n.Origin.Workload, Node: n.Origin.Node,
 		ID: a.ID, Start: a.Start.UTC(), Score: a.Score, Threshold: a.Threshold, Course: string(a.Course),
 		Category: string(a.Onset.Category), Top: blamesOf(a.Onset.Top), Findings: a.Onset.Findings,
-		Source: n.Source, Detail: n.Detail,
+		Impact: string(a.Impact), Adopted: a.Adopted, Source: n.Source, Detail: n.Detail,
 	}
 	for _, e := range a.Aftermath {
 		p.Aftermath = append(p.Aftermath, evidence{
-			Time: e.Time.UTC(), SecondFault: e.SecondFault, Category: string(e.Category), Top: blamesOf(e.Top), Findings: e.Findings,
+			Time: e.Time.UTC(), SecondFault: e.SecondFault, Impact: string(e.Impact),
+			Category: string(e.Category), Top: blamesOf(e.Top), Findings: e.Findings,
 		})
 	}
 	return p

@@ -38,8 +38,9 @@ type Hook struct {
 
 type target struct {
 	*connect.Client
-	url string
-	key []byte // nil if requests are not signed
+	url         string
+	key         []byte // nil if requests are not signed
+	impactsOnly bool
 }
 
 // message keeps its ID across retries, by which a receiver knows a repeat.
@@ -57,7 +58,7 @@ func New(name string, log *slog.Logger) *Hook {
 
 // Configure sets the destination.
 func (h *Hook) Configure(spec *v1alpha1.HookSpec, secrets connect.Secrets) (err error) {
-	t := &target{url: spec.Webhook.URL}
+	t := &target{url: spec.Webhook.URL, impactsOnly: spec.Webhook.ImpactsOnly}
 	if t.Client, err = connect.NewClient(&spec.Webhook.Connection, secrets); err != nil {
 		return err
 	}
@@ -95,6 +96,7 @@ func (*Hook) Needs() hooks.Needs { return hooks.AnomalousTicks }
 
 // Handle queues the event's notices, if it has any.
 func (h *Hook) Handle(_ context.Context, event *hooks.Event) error {
+	h.notifier.ImpactsOnly = h.target.Load().impactsOnly
 	for _, n := range h.notifier.Notices(event) {
 		body, err := json.Marshal(payloadOf(&n))
 		if err != nil {

@@ -17,7 +17,7 @@ import (
 const (
 	renewal = 500 * time.Millisecond
 	lease   = 3 * time.Second
-	// silence ends the window of an alarm whose sources have stopped, and so cannot end it.
+	// silence ends the window of an alarm whose sources cannot be read, and so cannot end it.
 	silence = time.Minute
 
 	retention = 5 * time.Minute
@@ -62,6 +62,12 @@ func (j *journal) record(e *hooks.Event) {
 	defer j.mu.Unlock()
 	w := j.open[e.Service]
 	if w != nil && e.Anomaly.Open() && e.Anomaly.ID == w.anomaly.ID {
+		// Spans are marked as they pass, so a new impact does not wait for the next renewal.
+		if e.Anomaly.Impact != w.anomaly.Impact {
+			j.advance()
+			w.end = e.Time
+			w.revision = j.revision
+		}
 		w.anomaly = e.Anomaly
 		w.lastTick = e.Time
 		return
@@ -153,6 +159,7 @@ func (w *window) message(lease *durationpb.Duration) *tracespb.Window {
 	out := &tracespb.Window{
 		Id: w.id, ServiceName: w.serviceName, Namespace: w.namespace, Lease: lease,
 		Start: timestamppb.New(a.Start), End: timestamppb.New(end), Score: a.Score, Category: clip(string(a.Onset.Category)),
+		Impact: string(a.Impact),
 	}
 	for _, m := range a.Onset.Top {
 		out.Metrics = append(out.Metrics, clip(m.Name))

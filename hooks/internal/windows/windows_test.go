@@ -38,7 +38,7 @@ func (tr ticker) tick(service string, at time.Time, transition lmap.Transition, 
 		Time: at, Service: "shop/" + service, Origin: hooks.Origin{Namespace: "shop", ServiceName: service},
 		Verdict: lmap.Verdict{
 			Transition: transition, Anomalous: transition != lmap.AnomalyEnd, Score: score,
-			Category: lmap.CategoryCPU, Top: []lmap.Blame{{Metric: "cpu"}, {Metric: "latency"}},
+			Category: lmap.CategoryCPU, Impact: lmap.ImpactLatency, Top: []lmap.Blame{{Metric: "cpu"}, {Metric: "latency"}},
 		},
 	}
 	if transition == lmap.AnomalyChange {
@@ -54,7 +54,7 @@ func TestAWindowFollowsItsAlarm(t *testing.T) {
 	j.record(tick("cart", began, lmap.AnomalyStart, 5))
 	first, revision, more := j.since(0)
 	if w := first[0]; len(first) != 1 || w.ServiceName != "cart" || w.Namespace != "shop" || w.Lease.AsDuration() != lease ||
-		w.Category != "cpu" || !slices.Equal(w.Metrics, []string{"cpu", "latency"}) || !w.Start.AsTime().Equal(began) {
+		w.Category != "cpu" || w.Impact != "latency" || !slices.Equal(w.Metrics, []string{"cpu", "latency"}) || !w.Start.AsTime().Equal(began) {
 		t.Fatalf("opened as %v", first)
 	}
 

@@ -15,6 +15,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/microview-io/microview/api/v1alpha1"
+	"github.com/microview-io/microview/internal/anomaly"
 	"github.com/microview-io/microview/internal/control/controlpb"
 )
 
@@ -34,8 +35,22 @@ type events struct {
 	node  string
 	api   *api
 	log   *slog.Logger
-	limit *rate.Limiter
+	limit eventLimit
 	queue chan *corev1.Event
+}
+
+// eventLimit counts impacts apart, so that a run of harmless anomalies cannot keep one from being announced.
+type eventLimit struct{ harmless, harmful *rate.Limiter }
+
+func newEventLimit(pause time.Duration, burst int) eventLimit {
+	return eventLimit{harmless: rate.NewLimiter(rate.Every(pause), burst), harmful: rate.NewLimiter(rate.Every(pause), burst)}
+}
+
+func (l eventLimit) allow(evidence *controlpb.Evidence) bool {
+	if evidence.GetImpact() != "" {
+		return l.harmful.Allow()
+	}
+	return l.harmless.Allow()
 }
 
 // subject is what a service's Events are about.
@@ -57,10 +72,10 @@ func lmapSubject(lmap *v1alpha1.LMAP) subject {
 
 // announcements is what has been said of one service.
 type announcements struct {
-	limit *rate.Limiter
+	limit eventLimit
 	// These are of the last anomaly seen. The second fault is its latest, or zero.
 	start, secondFault time.Time
-	course             string
+	course, impact     string
 	// open is set if one of its faults has been announced, and its end has not.
 	open bool
 	// skipped counts the faults since the last Event.
@@ -69,12 +84,13 @@ type announcements struct {
 
 // newAnnouncements takes the anomaly that was dealt with before the shim restarted, if any.
 func newAnnouncements(last *v1alpha1.Anomaly) announcements {
-	told := announcements{limit: rate.NewLimiter(rate.Every(eventPause), eventBurst)}
+	told := announcements{limit: newEventLimit(eventPause, eventBurst)}
 	if last == nil {
 		return told
 	}
 	told.start = last.Start.Time
 	told.course = last.Course
+	told.impact = last.Impact
 	told.open = last.End == nil
 	for _, e := range last.Aftermath {
 		if e.SecondFault {
@@ -87,7 +103,7 @@ func newAnnouncements(last *v1alpha1.Anomaly) announcements {
 func newEvents(node string, client *api, log *slog.Logger) *events {
 	return &events{
 		node: node, api: client, log: log,
-		limit: rate.NewLimiter(rate.Every(nodeEventPause), nodeEventBurst), queue: make(chan *corev1.Event, eventQueue),
+		limit: newEventLimit(nodeEventPause, nodeEventBurst), queue: make(chan *corev1.Event, eventQueue),
 	}
 }
 
@@ -98,14 +114,22 @@ func (e *events) announce(about subject, told *announcements, last *controlpb.An
 	}
 	start := microTime(last.GetStartUnixNanos()).Time
 	onset := &controlpb.Evidence{UnixNanos: last.GetStartUnixNanos(), Category: last.GetCategory(), Top: last.GetTop(), Findings: last.GetFindings()}
-	if !start.Equal(told.start) {
-		*told = announcements{limit: told.limit, skipped: told.skipped, start: start}
-		e.announceFault(about, told, start, e.describe(onset, last))
+	laterHarm := latest(last, func(e *controlpb.Evidence) bool { return e.GetImpact() != "" })
+	if laterHarm == nil {
+		onset.Impact = last.GetImpact()
 	}
-	if fault := lastSecondFault(last); fault != nil {
+	if !start.Equal(told.start) {
+		*told = announcements{limit: told.limit, skipped: told.skipped, start: start, impact: onset.GetImpact()}
+		e.announceFault(about, told, onset, e.describe(onset, last))
+	}
+	if laterHarm != nil && laterHarm.GetImpact() != told.impact {
+		told.impact = laterHarm.GetImpact()
+		e.announceFault(about, told, laterHarm, "It does harm: "+e.describe(laterHarm, last))
+	}
+	if fault := latest(last, (*controlpb.Evidence).GetSecondFault); fault != nil {
 		if at := microTime(fault.GetUnixNanos()).Time; !at.Equal(told.secondFault) {
 			told.secondFault = at
-			e.announceFault(about, told, at, "A second fault: "+e.describe(fault, last))
+			e.announceFault(about, told, fault, "A second fault: "+e.describe(fault, last))
 		}
 	}
 	if !told.open {
@@ -113,18 +137,32 @@ func (e *events) announce(about subject, told *announcements, last *controlpb.An
 	}
 	if last.GetEndUnixNanos() != 0 {
 		told.open = false
-		end := microTime(last.GetEndUnixNanos()).Time
-		e.offer(about, corev1.EventTypeNormal, "AnomalyEnded", end,
-			fmt.Sprintf("The anomaly on node %s ended after %v", e.node, end.Sub(start).Round(10*time.Millisecond)))
+		e.announceEnd(about, last)
 	} else if last.GetCourse() != told.course {
 		told.course = last.GetCourse()
 		e.offer(about, corev1.EventTypeWarning, "AnomalyPersists", time.Now(), "It has not passed: "+e.describe(onset, last))
 	}
 }
 
-func lastSecondFault(a *controlpb.Anomaly) *controlpb.Evidence {
+func (e *events) announceEnd(about subject, a *controlpb.Anomaly) {
+	end := microTime(a.GetEndUnixNanos()).Time
+	length := end.Sub(microTime(a.GetStartUnixNanos()).Time).Round(10 * time.Millisecond)
+	kind := corev1.EventTypeNormal
+	message := fmt.Sprintf("The anomaly on node %s ended after %v", e.node, length)
+	if a.GetAdopted() {
+		kind = corev1.EventTypeWarning
+		message = fmt.Sprintf("The anomaly on node %s %s after %v", e.node, anomaly.AdoptedWords, length)
+	}
+	if impact := a.GetImpact(); impact != "" {
+		message += ", impact " + impact
+	}
+	e.offer(about, kind, "AnomalyEnded", end, message)
+}
+
+// latest returns the newest of the aftermath's evidence that is wanted, or nil.
+func latest(a *controlpb.Anomaly, wanted func(*controlpb.Evidence) bool) *controlpb.Evidence {
 	for _, evidence := range slices.Backward(a.GetAftermath()) {
-		if evidence.GetSecondFault() {
+		if wanted(evidence) {
 			return evidence
 		}
 	}
@@ -132,11 +170,12 @@ func lastSecondFault(a *controlpb.Anomaly) *controlpb.Evidence {
 }
 
 // announceFault queues a warning, or counts it as skipped if the service or the node has had too many.
-func (e *events) announceFault(about subject, told *announcements, at time.Time, message string) {
+func (e *events) announceFault(about subject, told *announcements, evidence *controlpb.Evidence, message string) {
+	at := microTime(evidence.GetUnixNanos()).Time
 	if told.skipped > 0 {
 		message += fmt.Sprintf("; %d more since the last Event", told.skipped)
 	}
-	if told.limit.Allow() && e.limit.Allow() && e.offer(about, corev1.EventTypeWarning, "Anomaly", at, message) {
+	if told.limit.allow(evidence) && e.limit.allow(evidence) && e.offer(about, corev1.EventTypeWarning, "Anomaly", at, message) {
 		told.open = true
 		told.skipped = 0
 	} else {
@@ -151,6 +190,9 @@ func (e *events) describe(evidence *controlpb.Evidence, of *controlpb.Anomaly) s
 	}
 	at := time.Unix(0, evidence.GetUnixNanos())
 	text := fmt.Sprintf("%s on node %s at %s", strings.Join(metrics, ", "), e.node, at.UTC().Format("15:04:05.000Z"))
+	if impact := evidence.GetImpact(); impact != "" {
+		text += ", impact " + impact
+	}
 	if category := evidence.GetCategory(); category != "" {
 		text += ", category " + category
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/internal/control/controlpb"
 )
 
@@ -43,5 +44,49 @@ func TestASecondFaultGetsAnEventAndLeavesTheStart(t *testing.T) {
 	blamed := status.Metrics[0]
 	if status.Start.UnixNano() != at(0) || blamed.Name != "lock_wait" || *blamed.Observed != 1.235 || *blamed.Expected != 0 || status.Aftermath[0].Metrics[0].Name != "backlog" {
 		t.Errorf("the status has %+v", status)
+	}
+}
+
+func TestAnImpactIsAnnouncedThoughHarmlessAnomaliesHaveUsedTheLimit(t *testing.T) {
+	at := func(second int) int64 { return time.Date(2026, 1, 2, 3, 4, second, 0, time.UTC).UnixNano() }
+	e := newEvents("n1", nil, slog.New(slog.DiscardHandler))
+	told := newAnnouncements(nil)
+	var a *controlpb.Anomaly
+	for n := range eventBurst + 1 {
+		a = &controlpb.Anomaly{StartUnixNanos: at(n), Score: 20, Threshold: 10, Top: []*controlpb.Blame{{Metric: "heap", Share: 1}}}
+		e.announce(subject{}, &told, a)
+	}
+	a.Impact = "latency"
+	a.Aftermath = []*controlpb.Evidence{{UnixNanos: at(10), Impact: "latency", Top: []*controlpb.Blame{{Metric: "duration", Share: 1}}}}
+	e.announce(subject{}, &told, a)
+
+	// A shim that restarts does not announce the impact again.
+	told = newAnnouncements(anomalyOf(a))
+	a.EndUnixNanos = at(55)
+	a.Adopted = true
+	e.announce(subject{}, &told, a)
+	e.announce(subject{}, &told, &controlpb.Anomaly{StartUnixNanos: at(59), Score: 20, Threshold: 10, Impact: "outage", Top: []*controlpb.Blame{{Metric: "up", Share: 1}}})
+
+	close(e.queue)
+	var got []string
+	for event := range e.queue {
+		got = append(got, event.Type+" "+event.Reason+": "+event.Message)
+	}
+	if want := []string{
+		"Warning Anomaly: It does harm: duration 100% on node n1 at 03:04:10.000Z, impact latency, score 20 against 10; 1 more since the last Event",
+		"Warning AnomalyEnded: The anomaly on node n1 did not recover: it became the new level after 50s, impact latency",
+		"Warning Anomaly: up 100% on node n1 at 03:04:59.000Z, impact outage, score 20 against 10",
+	}; !slices.Equal(got[eventBurst:], want) {
+		t.Errorf("got %q, want %q", got[eventBurst:], want)
+	}
+	if status := anomalyOf(a); status.Impact != "latency" || !status.Adopted || status.Aftermath[0].Impact != "latency" {
+		t.Errorf("the status has %+v", status)
+	}
+}
+
+func TestAnOpenAnomalyShowsWhenNoReplicaIsLeft(t *testing.T) {
+	r := report{lmap: &v1alpha1.LMAP{}, agent: &controlpb.Status{State: controlpb.Status_ANOMALOUS}}
+	if state := r.status(true, time.Now()).State; state != v1alpha1.StateAnomalous {
+		t.Errorf("it is %s", state)
 	}
 }

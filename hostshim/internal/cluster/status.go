@@ -31,8 +31,13 @@ func (s *report) status(attached bool, now time.Time) v1alpha1.LMAPStatus {
 		})
 	}
 
+	state := s.agent.GetState()
 	status.State = v1alpha1.StatePending
-	switch state := s.agent.GetState(); {
+	// An open anomaly shows even when no replica is left, because that may be what it is about.
+	if attached && state == controlpb.Status_ANOMALOUS {
+		status.State = v1alpha1.StateAnomalous
+	}
+	switch {
 	case !attached:
 		set(v1alpha1.ConditionReady, metav1.ConditionFalse, "NoAgent", "no agent is attached to this node's shim: see the agent's log")
 	case s.replicas == 0:
@@ -40,11 +45,10 @@ func (s *report) status(attached bool, now time.Time) v1alpha1.LMAPStatus {
 	case state == controlpb.Status_WARMING_UP:
 		status.State = v1alpha1.StateWarmingUp
 		set(v1alpha1.ConditionReady, metav1.ConditionFalse, "WarmingUp", "learning what is normal")
-	case state == controlpb.Status_CALM || state == controlpb.Status_ANOMALOUS:
+	case state == controlpb.Status_CALM:
 		status.State = v1alpha1.StateCalm
-		if state == controlpb.Status_ANOMALOUS {
-			status.State = v1alpha1.StateAnomalous
-		}
+		set(v1alpha1.ConditionReady, metav1.ConditionTrue, "Judging", "")
+	case state == controlpb.Status_ANOMALOUS:
 		set(v1alpha1.ConditionReady, metav1.ConditionTrue, "Judging", "")
 	default:
 		set(v1alpha1.ConditionReady, metav1.ConditionFalse, "NoSamples", "no source is giving samples")
@@ -73,13 +77,15 @@ func (s *report) status(attached bool, now time.Time) v1alpha1.LMAPStatus {
 func anomalyOf(a *controlpb.Anomaly) *v1alpha1.Anomaly {
 	out := &v1alpha1.Anomaly{
 		ID: a.GetId(), Start: microTime(a.GetStartUnixNanos()), Category: a.GetCategory(), Course: a.GetCourse(), Metrics: blamedMetrics(a.GetTop()),
+		Impact: a.GetImpact(), Adopted: a.GetAdopted(),
 	}
 	if end := a.GetEndUnixNanos(); end != 0 {
 		out.End = new(microTime(end))
 	}
 	for _, e := range a.GetAftermath() {
 		out.Aftermath = append(out.Aftermath, v1alpha1.Evidence{
-			Time: microTime(e.GetUnixNanos()), SecondFault: e.GetSecondFault(), Category: e.GetCategory(), Metrics: blamedMetrics(e.GetTop()),
+			Time: microTime(e.GetUnixNanos()), SecondFault: e.GetSecondFault(), Impact: e.GetImpact(),
+			Category: e.GetCategory(), Metrics: blamedMetrics(e.GetTop()),
 		})
 	}
 	return out

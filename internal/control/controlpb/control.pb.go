@@ -1232,14 +1232,17 @@ func (x *Label) GetValue() string {
 
 // Sent only for a hooked service.
 type Verdict struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Service       string                 `protobuf:"bytes,1,opt,name=service,proto3" json:"service,omitempty"`
-	UnixNanos     int64                  `protobuf:"varint,2,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
-	Anomalous     bool                   `protobuf:"varint,3,opt,name=anomalous,proto3" json:"anomalous,omitempty"`
-	Score         float64                `protobuf:"fixed64,4,opt,name=score,proto3" json:"score,omitempty"`
-	Threshold     float64                `protobuf:"fixed64,5,opt,name=threshold,proto3" json:"threshold,omitempty"`
-	Top           []*Blame               `protobuf:"bytes,6,rep,name=top,proto3" json:"top,omitempty"`
-	Features      []*Feature             `protobuf:"bytes,7,rep,name=features,proto3" json:"features,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Service   string                 `protobuf:"bytes,1,opt,name=service,proto3" json:"service,omitempty"`
+	UnixNanos int64                  `protobuf:"varint,2,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
+	Anomalous bool                   `protobuf:"varint,3,opt,name=anomalous,proto3" json:"anomalous,omitempty"`
+	Score     float64                `protobuf:"fixed64,4,opt,name=score,proto3" json:"score,omitempty"`
+	Threshold float64                `protobuf:"fixed64,5,opt,name=threshold,proto3" json:"threshold,omitempty"`
+	Top       []*Blame               `protobuf:"bytes,6,rep,name=top,proto3" json:"top,omitempty"`
+	Features  []*Feature             `protobuf:"bytes,7,rep,name=features,proto3" json:"features,omitempty"`
+	// These are as in lmap.Verdict.
+	Impact        string `protobuf:"bytes,8,opt,name=impact,proto3" json:"impact,omitempty"`
+	Adopted       bool   `protobuf:"varint,9,opt,name=adopted,proto3" json:"adopted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1321,6 +1324,20 @@ func (x *Verdict) GetFeatures() []*Feature {
 		return x.Features
 	}
 	return nil
+}
+
+func (x *Verdict) GetImpact() string {
+	if x != nil {
+		return x.Impact
+	}
+	return ""
+}
+
+func (x *Verdict) GetAdopted() bool {
+	if x != nil {
+		return x.Adopted
+	}
+	return false
 }
 
 // Sent when it changes, and for every service when a session begins.
@@ -1479,7 +1496,11 @@ type Anomaly struct {
 	Findings []string `protobuf:"bytes,8,rep,name=findings,proto3" json:"findings,omitempty"`
 	Id       string   `protobuf:"bytes,9,opt,name=id,proto3" json:"id,omitempty"`
 	// What stood out after the onset, the oldest first.
-	Aftermath     []*Evidence `protobuf:"bytes,10,rep,name=aftermath,proto3" json:"aftermath,omitempty"`
+	Aftermath []*Evidence `protobuf:"bytes,10,rep,name=aftermath,proto3" json:"aftermath,omitempty"`
+	// The harm that was found last, as lmap.Impact. It is the onset's unless the aftermath has one.
+	Impact string `protobuf:"bytes,11,opt,name=impact,proto3" json:"impact,omitempty"`
+	// Set if it ended by becoming the new level.
+	Adopted       bool `protobuf:"varint,12,opt,name=adopted,proto3" json:"adopted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1584,13 +1605,29 @@ func (x *Anomaly) GetAftermath() []*Evidence {
 	return nil
 }
 
+func (x *Anomaly) GetImpact() string {
+	if x != nil {
+		return x.Impact
+	}
+	return ""
+}
+
+func (x *Anomaly) GetAdopted() bool {
+	if x != nil {
+		return x.Adopted
+	}
+	return false
+}
+
 type Evidence struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	UnixNanos     int64                  `protobuf:"varint,1,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
-	SecondFault   bool                   `protobuf:"varint,2,opt,name=second_fault,json=secondFault,proto3" json:"second_fault,omitempty"`
-	Category      string                 `protobuf:"bytes,3,opt,name=category,proto3" json:"category,omitempty"`
-	Top           []*Blame               `protobuf:"bytes,4,rep,name=top,proto3" json:"top,omitempty"`
-	Findings      []string               `protobuf:"bytes,5,rep,name=findings,proto3" json:"findings,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	UnixNanos   int64                  `protobuf:"varint,1,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
+	SecondFault bool                   `protobuf:"varint,2,opt,name=second_fault,json=secondFault,proto3" json:"second_fault,omitempty"`
+	Category    string                 `protobuf:"bytes,3,opt,name=category,proto3" json:"category,omitempty"`
+	Top         []*Blame               `protobuf:"bytes,4,rep,name=top,proto3" json:"top,omitempty"`
+	Findings    []string               `protobuf:"bytes,5,rep,name=findings,proto3" json:"findings,omitempty"`
+	// Set if that harm was found at this moment.
+	Impact        string `protobuf:"bytes,6,opt,name=impact,proto3" json:"impact,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1658,6 +1695,13 @@ func (x *Evidence) GetFindings() []string {
 		return x.Findings
 	}
 	return nil
+}
+
+func (x *Evidence) GetImpact() string {
+	if x != nil {
+		return x.Impact
+	}
+	return ""
 }
 
 type Blame struct {
@@ -2039,7 +2083,7 @@ const file_control_proto_rawDesc = "" +
 	"\tTIMESTAMP\x10\x06\"1\n" +
 	"\x05Label\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value\"\xfe\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\"\xb0\x02\n" +
 	"\aVerdict\x12\x18\n" +
 	"\aservice\x18\x01 \x01(\tR\aservice\x12\x1d\n" +
 	"\n" +
@@ -2048,7 +2092,9 @@ const file_control_proto_rawDesc = "" +
 	"\x05score\x18\x04 \x01(\x01R\x05score\x12\x1c\n" +
 	"\tthreshold\x18\x05 \x01(\x01R\tthreshold\x12-\n" +
 	"\x03top\x18\x06 \x03(\v2\x1b.microview.control.v1.BlameR\x03top\x129\n" +
-	"\bfeatures\x18\a \x03(\v2\x1d.microview.control.v1.FeatureR\bfeatures\"\xce\x02\n" +
+	"\bfeatures\x18\a \x03(\v2\x1d.microview.control.v1.FeatureR\bfeatures\x12\x16\n" +
+	"\x06impact\x18\b \x01(\tR\x06impact\x12\x18\n" +
+	"\aadopted\x18\t \x01(\bR\aadopted\"\xce\x02\n" +
 	"\x06Status\x12\x18\n" +
 	"\aservice\x18\x01 \x01(\tR\aservice\x128\n" +
 	"\x05state\x18\x02 \x01(\x0e2\".microview.control.v1.Status.StateR\x05state\x12\x1a\n" +
@@ -2064,7 +2110,7 @@ const file_control_proto_rawDesc = "" +
 	"\tANOMALOUS\x10\x03\"@\n" +
 	"\vPacedSource\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12!\n" +
-	"\fperiod_nanos\x18\x02 \x01(\x03R\vperiodNanos\"\xda\x02\n" +
+	"\fperiod_nanos\x18\x02 \x01(\x03R\vperiodNanos\"\x8c\x03\n" +
 	"\aAnomaly\x12(\n" +
 	"\x10start_unix_nanos\x18\x01 \x01(\x03R\x0estartUnixNanos\x12$\n" +
 	"\x0eend_unix_nanos\x18\x02 \x01(\x03R\fendUnixNanos\x12\x14\n" +
@@ -2076,14 +2122,17 @@ const file_control_proto_rawDesc = "" +
 	"\bfindings\x18\b \x03(\tR\bfindings\x12\x0e\n" +
 	"\x02id\x18\t \x01(\tR\x02id\x12<\n" +
 	"\taftermath\x18\n" +
-	" \x03(\v2\x1e.microview.control.v1.EvidenceR\taftermath\"\xb3\x01\n" +
+	" \x03(\v2\x1e.microview.control.v1.EvidenceR\taftermath\x12\x16\n" +
+	"\x06impact\x18\v \x01(\tR\x06impact\x12\x18\n" +
+	"\aadopted\x18\f \x01(\bR\aadopted\"\xcb\x01\n" +
 	"\bEvidence\x12\x1d\n" +
 	"\n" +
 	"unix_nanos\x18\x01 \x01(\x03R\tunixNanos\x12!\n" +
 	"\fsecond_fault\x18\x02 \x01(\bR\vsecondFault\x12\x1a\n" +
 	"\bcategory\x18\x03 \x01(\tR\bcategory\x12-\n" +
 	"\x03top\x18\x04 \x03(\v2\x1b.microview.control.v1.BlameR\x03top\x12\x1a\n" +
-	"\bfindings\x18\x05 \x03(\tR\bfindings\"\xa5\x01\n" +
+	"\bfindings\x18\x05 \x03(\tR\bfindings\x12\x16\n" +
+	"\x06impact\x18\x06 \x01(\tR\x06impact\"\xa5\x01\n" +
 	"\x05Blame\x12\x16\n" +
 	"\x06metric\x18\x01 \x01(\tR\x06metric\x12\x14\n" +
 	"\x05share\x18\x02 \x01(\x01R\x05share\x12\x1f\n" +

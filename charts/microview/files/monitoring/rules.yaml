@@ -2,6 +2,19 @@
 groups:
   - name: microview-services
     rules:
+      - alert: MicroviewImpactPersists
+        expr: max by (service, namespace, workload, node, impact) (microview_impact) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.service }} has had the impact {{ $labels.impact }} for a minute on {{ $labels.node }}."
+          description: The status of its LMAP names the metrics that show the harm.
+      - alert: MicroviewFrequentImpacts
+        expr: sum by (service, namespace, workload, node, impact) (increase(microview_impacts_total[15m])) >= 3
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.service }} has had the impact {{ $labels.impact }} three or more times in 15 minutes on {{ $labels.node }}."
+          description: If the harm is too small to matter, raise the monitor's spec.detector.leastImpact.
       - alert: MicroviewAnomalyPersists
         expr: max by (service, namespace, workload, node) (microview_state{state="anomalous"}) == 1
         for: 1m

@@ -1,8 +1,8 @@
 import { call, poll, showRefusals } from './api.js';
 import { Chart, key } from './chart.js';
 import { el, say } from './dom.js';
-import { clock, duration, number, percent, seconds } from './format.js';
-import { incidentList, lengthOf } from './incidents.js';
+import { clock, duration, number, percent, seconds, unitOf } from './format.js';
+import { adoptedWords, categoryOf, incidentList, lengthOf } from './incidents.js';
 import { findingTable } from './network.js';
 import { serviceLink } from './status.js';
 import { Ticks } from './ticks.js';
@@ -15,6 +15,24 @@ const onsetTicks = 10, scrapeSeconds = 15;
 function furthest(values, normal) {
   const middle = normal ? (normal.low + normal.high) / 2 : 0;
   return values.reduce((best, x) => x != null && (best == null || Math.abs(x - middle) > Math.abs(best - middle)) ? x : best, null);
+}
+
+const harms = {
+  errors: 'More requests failed',
+  latency: 'Requests took longer',
+  outage: 'The service stalled, fell silent, died or restarted',
+  saturation: 'The service ran short of a resource, or was about to',
+};
+
+// harmOf says what harm an incident did, when that was found, and which metric shows it.
+function harmOf(story) {
+  if (!story.impact) return '';
+  const later = story.aftermath?.findLast(evidence => evidence.impact), [shown] = (later ?? story).top;
+  const when = later ? `, as found ${duration(seconds(later.time) - seconds(story.start), 2)} after the onset` : '';
+  const what = (harms[story.impact] ?? story.impact) + when;
+  if (shown?.observed == null || shown.expected == null) return `${what}.`;
+  const format = unitOf(shown.metric);
+  return `${what}: ${shown.metric} was ${format(shown.observed)}, against ${format(shown.expected)}.`;
 }
 
 function blamedChart(timeline, metric) {
@@ -40,6 +58,7 @@ function blamedChart(timeline, metric) {
 export function incidentView(query, signal) {
   const id = query.get('id') ?? '', path = `incidents/${encodeURIComponent(id)}`, timeline = new Timeline(signal, false);
   const service = el('a'), category = el('span.tag.category'), course = el('span.tag'), facts = el('p.quiet'), cut = el('p.problems');
+  const impact = el('span.tag.impact'), harm = el('p.harm'), adopted = el('p.problems.adopted');
   const traces = el('a.button.traces', { target: '_blank', rel: 'noreferrer' }, 'Traces in Jaeger');
   const noTraces = el('p.quiet', {}, 'For a link to its traces, give microview ', el('code.flag', {}, '--jaeger-url'), '.');
   const score = new Chart(timeline, null, 110, key('threshold', 'threshold'), key('alarm', 'anomaly')), charts = el('div.stack');
@@ -56,7 +75,7 @@ export function incidentView(query, signal) {
 
   const body = el('div.stack', { hidden: '' },
     el('div.bar', {},
-      el('div.grow', {}, el('div.bar', {}, el('h1', {}, 'Incident in ', service), category, course), facts, cut), timeline.node),
+      el('div.grow', {}, el('div.bar', {}, el('h1', {}, 'Incident in ', service), impact, category, course), harm, facts, adopted, cut), timeline.node),
     el('div.split', {}, el('div.stack', {}, flowCard, charts), el('div.stack', {},
       el('section.card.related', {}, el('div.bar', {}, el('h2', {}, 'Alarms in order of onset')), related.node, alone),
       el('section.card', {}, el('div.bar', {}, el('a.button.csv', { href: `api/v1/${path}/csv`, download: '' }, 'Download CSV'), traces, noTraces)))));
@@ -65,7 +84,10 @@ export function incidentView(query, signal) {
     const start = new Date(story.start);
     say(service, story.service);
     service.href = serviceLink(story.service);
-    say(category, story.category ?? '');
+    say(impact, story.impact ?? '');
+    say(harm, harmOf(story));
+    say(adopted, story.adopted ? adoptedWords : '');
+    say(category, categoryOf(story));
     say(course, story.course ?? '');
     say(facts, `Began ${start.toLocaleDateString([], { dateStyle: 'medium' })} at ${clock(start / 1000, 3)}, and ${story.end ? `lasted ${lengthOf(story)}` : 'is still open'}. ` +
       `Its score reached ${number(story.score)}, against a threshold of ${number(story.threshold)}.`);

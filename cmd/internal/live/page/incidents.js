@@ -4,6 +4,11 @@ import { clock, seconds, span } from './format.js';
 
 export const noIncidents = 'None yet. Each anomaly after the warm-up is listed here.';
 
+export const adoptedWords = 'It did not recover: it became the new level.';
+
+// categoryOf leaves out a category that would only repeat the impact.
+export const categoryOf = ({ category = '', impact }) => category === impact ? '' : category;
+
 export const lengthOf = incident => span(seconds(incident.end) - seconds(incident.start));
 
 function startOf(incident) {
@@ -15,12 +20,14 @@ function startOf(incident) {
 export function incidentList(ifEmpty, when = startOf, currentID) {
   const list = el('ol.incidents'), empty = el('p.empty', { hidden: '' }, ifEmpty);
   const show = keyed(list, incident => incident.id, ({ id, service }) => {
-    const category = el('span.tag'), start = el('span'), length = el('span.quiet'), metric = el('code');
+    const impact = el('span.tag.impact'), category = el('span.tag'), adopted = el('span.problems'), start = el('span'), length = el('span.quiet'), metric = el('code');
     const link = el('a', { href: `#/incident?${new URLSearchParams({ id })}` },
-      el('span.bar', {}, el('strong', {}, service), category, el('span.grow'), start, length), metric);
+      el('span.bar', {}, el('strong', {}, service), impact, category, el('span.grow'), start, length), metric, adopted);
     link.ariaCurrent = id === currentID ? 'page' : null;
     const update = incident => {
-      say(category, incident.category ?? '');
+      say(impact, incident.impact ?? '');
+      say(category, categoryOf(incident));
+      say(adopted, incident.adopted ? adoptedWords : '');
       say(start, when(incident));
       say(length, incident.end ? `for ${lengthOf(incident)}` : 'open');
       length.classList.toggle('open', !incident.end);
@@ -34,7 +41,7 @@ export function incidentList(ifEmpty, when = startOf, currentID) {
 export function incidentsView(_, signal) {
   let all = [];
   const list = incidentList(noIncidents), refusal = el('p.card.empty', { hidden: '' });
-  const show = () => list.update(all.filter(i => search.admits([i.service, i.category, i.finding, ...i.top.map(blame => blame.metric)].join(' '))));
+  const show = () => list.update(all.filter(i => search.admits([i.service, i.impact && `impact ${i.impact}`, i.category, i.finding, ...i.top.map(blame => blame.metric)].join(' '))));
   const search = filter('Filter incidents', show);
   poll(signal, 1000, async () => {
     all = (await call('incidents')).incidents;

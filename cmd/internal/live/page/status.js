@@ -6,7 +6,11 @@ export const serviceLink = name => `#/service?${new URLSearchParams({ name })}`;
 
 const words = { anomalous: 'Anomalous', pending: 'No samples', warming_up: 'Warming up', calm: 'Calm' };
 
-export const stateOf = service => (words[service.state] ?? service.state) + (service.state === 'warming_up' ? ` ${percent(service.warmup)}` : '');
+export function stateOf({ state, warmup, lastIncident }) {
+  const word = words[state] ?? state;
+  if (state === 'warming_up') return `${word} ${percent(warmup)}`;
+  return state === 'anomalous' && lastIncident?.impact ? `${word}: ${lastIncident.impact}` : word;
+}
 
 export function problemList() {
   const node = el('ul.problems'), show = keyed(node, text => text, text => ({ node: el('li', {}, text) }));

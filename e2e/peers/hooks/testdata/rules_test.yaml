@@ -5,6 +5,9 @@ tests:
     input_series:
       - {series: 'microview_state{state="anomalous",service="cart"}', values: 0x20 1x40}
       - {series: 'microview_anomalies_total{service="cart"}', values: 0x20 1+1x40}
+      - {series: 'microview_impact{impact="errors",service="cart"}', values: 0x20 1x40}
+      - {series: 'microview_impact{impact="outage",service="cart"}', values: 0x60}
+      - {series: 'microview_impacts_total{impact="errors",service="cart"}', values: 0x20 1+1x40}
       - {series: 'microview_sources_down{service="cart"}', values: 0x20 1x40}
       - {series: 'up{job="microview-agent"}', values: 1x20 0x40}
       - {series: 'microview_shim_agents', values: 1x20 0x40}
@@ -20,6 +23,8 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 45m
         exp_samples:
+          - {labels: '{alertname="MicroviewImpactPersists"}', value: 1}
+          - {labels: '{alertname="MicroviewFrequentImpacts"}', value: 1}
           - {labels: '{alertname="MicroviewAnomalyPersists"}', value: 1}
           - {labels: '{alertname="MicroviewFrequentAnomalies"}', value: 1}
           - {labels: '{alertname="MicroviewSourceDown"}', value: 1}
