@@ -103,6 +103,30 @@ func TestARecordingFillsItsDisk(t *testing.T) {
 	report(t, "disk full during a recording", undisturbed, "the later rows, with exit code 1; %d rows replay", replay(t, folder+"/run.csv"))
 }
 
+func TestARawRecordingFillsItsDiskAndGoesOn(t *testing.T) {
+	t.Parallel()
+	n := newNode(t)
+	disk, folder := n.ownDisk()
+	n.startApplication()
+	n.startWatch("--record", n.path("state/run.mvr"))
+	n.agent.calm(services...)
+	disk.sh(fill, n.path("state"))
+	await(t, "the recording to fail", func() bool { return strings.Contains(n.agent.Err.String(), "no space left") })
+	within(t, "detection", n.detect(time.Now()), recovery)
+	full := must(os.Stat(folder + "/run.mvr")).Size()
+	disk.sh(`rm "$1/filler"`, n.path("state"))
+	await(t, "the recording to go on", func() bool { return must(os.Stat(folder+"/run.mvr")).Size() > full+8192 })
+	n.agent.Signal(syscall.SIGINT)
+	if code := n.agent.Wait(); code != 1 {
+		t.Errorf("the exit code is %d", code)
+	}
+	p := rig.Start(t, "replay", folder+"/run.mvr", "--output", "jsonl")
+	if p.Wait() != 0 || !strings.Contains(p.Err.String(), "were not recorded") || strings.Contains(p.Err.String(), "damaged") {
+		t.Errorf("the replay says %q", &p.Err)
+	}
+	report(t, "disk full during a raw recording", undisturbed, "the samples until there is room, counted and marked; exit code 1")
+}
+
 // wideApplication has many gauges that stand still, beside queue_depth.
 func wideApplication(t *testing.T, service, socket string, gauges int, interval time.Duration) (*sdk.LMAP, *sdk.Gauge) {
 	l := must(sdk.New(service, sdk.Options{Socket: socket, Settings: sdk.Settings{Interval: interval, Warmup: time.Second}}))

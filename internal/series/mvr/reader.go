@@ -53,7 +53,10 @@ func (r *Reader) Read(in io.Reader, handler Handler) error {
 		if s.err != nil && !errors.Is(s.err, io.EOF) {
 			return s.err
 		}
-		return errors.New("it is not a raw recording")
+		// A kill or a full disk just after a rotation leaves an empty file.
+		if len(s.buffer) > 0 {
+			return errors.New("it is not a raw recording")
+		}
 	}
 	for {
 		payload, skipped, err := s.next()
