@@ -41,6 +41,18 @@ type Analysis struct {
 	// +listType=atomic
 	Exclude []string `json:"exclude,omitempty"`
 
+	// Meanings say what metrics measure, where a preset or the guess is wrong or has no
+	// answer. They do not change which metrics are chosen.
+	// +kubebuilder:validation:MaxItems=256
+	// +listType=atomic
+	Meanings []MeaningRule `json:"meanings,omitempty"`
+
+	// DisabledPresets names the presets not to use, or all. When unset, each applies to
+	// the sources that serve its metrics.
+	// +kubebuilder:validation:MaxItems=32
+	// +listType=set
+	DisabledPresets []PresetName `json:"disabledPresets,omitempty"`
+
 	// MaxFeatures bounds a service's features. Those past it are reported and left
 	// out. The administrator may set a lower maximum.
 	// +kubebuilder:default=2048
@@ -63,7 +75,8 @@ type MetricRule struct {
 	Name string `json:"name"`
 
 	// By lists the labels that keep series apart; all others are summed over.
-	// When unset, status-like labels such as code are kept. An empty list keeps none.
+	// When unset, those that hold a status or change a series' meaning are kept.
+	// An empty list keeps none.
 	// +kubebuilder:validation:MaxItems=32
 	// +kubebuilder:validation:items:MaxLength=256
 	// +listType=atomic
@@ -107,6 +120,9 @@ func (a *Analysis) Validate() error {
 		if err := validatePattern(pattern); err != nil {
 			return fmt.Errorf("exclude[%d] %w", i, err)
 		}
+	}
+	if err := a.validateMeanings(); err != nil {
+		return err
 	}
 	if err := a.Detector.validate(); err != nil {
 		return fmt.Errorf("detector.%w", err)

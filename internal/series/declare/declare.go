@@ -5,7 +5,6 @@ package declare
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -13,13 +12,6 @@ import (
 	"github.com/microview-io/microview/lmap"
 	"github.com/microview-io/microview/lmap/metric"
 )
-
-// statusLabels are not summed over by default, because a shift from success to failure would not show in the sum.
-var statusLabels = []string{
-	"code", "status", "status_code", "response_code", "grpc_code", "grpc_status", "grpc_response_status",
-	"http_status", "http_code", "http_status_code", "http_response_status_code", "http.response.status_code",
-	"rpc_grpc_status_code", "result", "outcome", "success", "error", "level", "state", "phase", "mode",
-}
 
 // Source is all that one source offers.
 type Source struct {
@@ -44,33 +36,27 @@ type Choice struct {
 	Problem string
 }
 
-// Choose applies an analysis, which must have its defaults, to a source.
+// Choose applies an analysis, which must have its defaults, to a source. It also passes on the series whose
+// signal is not judged, because hooks export their readings.
 func Choose(analysis *v1alpha1.Analysis, source Source) Choice {
 	var choice Choice
-	for i, s := range source.Series {
-		rule, judged := analysis.Rule(s.Name)
-		if !judged {
+	for i, reading := range Read(analysis, source).Series {
+		if reading.LeftOut != "" {
 			continue
 		}
-		// A summary's quantiles cover a sliding window, so they are left out unless a rule asks for them. One slow
-		// event moves such a quantile for minutes, which would confirm it as a fault. The summary's mean shows the
-		// same event in its own tick alone.
-		if s.Windowed && !slices.Contains(rule.By, "quantile") {
-			continue
-		}
+		s := source.Series[i]
 		// A nil aggregator takes the mean, by the quickest path.
 		var aggregate lmap.Aggregator
-		if name := cmp.Or(rule.Aggregation, s.Aggregation, "mean"); name != "mean" {
+		if name := cmp.Or(reading.aggregation, s.Aggregation, "mean"); name != "mean" {
 			var err error
 			if aggregate, err = lmap.LookupAggregator(name); err != nil {
 				choice.Problem = fmt.Sprintf("using the mean for %s, because %v", s.Name, err)
 			}
 		}
-		labels := labelText(s.Series, func(label string) bool { return keepsLabel(rule, label) })
 		choice.Indices = append(choice.Indices, i)
 		choice.Series = append(choice.Series, lmap.Series{
-			Key: keyOf(s.Series), Name: s.Name, Labels: withContainerLabel(source.Container, labels),
-			Kind: s.Kind, Bound: s.Bound, Aggregate: aggregate,
+			Key: keyOf(s.Series), Name: s.Name, Labels: reading.Labels,
+			Kind: reading.Kind, Bound: s.Bound, Aggregate: aggregate, Meaning: reading.Meaning,
 		})
 	}
 	return choice
@@ -84,15 +70,6 @@ func keyOf(s metric.Series) string {
 		key += "\x00" + strconv.Itoa(int(s.Kind)) + strconv.FormatFloat(s.Bound, 'b', -1, 64)
 	}
 	return key
-}
-
-// keepsLabel reports whether series that differ in a label stay separate features, and are not summed.
-func keepsLabel(rule v1alpha1.MetricRule, label string) bool {
-	if rule.By == nil {
-		rule.By = statusLabels
-	}
-	// Quantiles always stay separate, because their sum means nothing.
-	return label == "quantile" || slices.Contains(rule.By, label)
 }
 
 // withContainerLabel adds the container's name to the labels of a pod that has sidecars. Its containers would

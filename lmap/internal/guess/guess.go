@@ -14,12 +14,11 @@ import (
 // Meaning guesses from one series alone, so it leaves Group empty. Labels are empty or like {code="500"}.
 // All parts of a histogram get one meaning, whose Category is that of its mean. Signal is never empty.
 func Meaning(name, labels string, kind metric.Kind) metric.Meaning {
-	n := readName(name)
 	var hints labelHints
 	for _, label := range parseLabels(labels) {
 		hints.add(readLabel(label))
 	}
-	return hints.refine(n.meaning(kind, hints), kind)
+	return hints.refine(readName(name).meaning(kind, hints.hasCode))
 }
 
 // OfFeature guesses from the name of a feature, such as cart/request_seconds:p99{code="200"}. It returns

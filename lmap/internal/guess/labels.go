@@ -29,6 +29,8 @@ type labelHints struct {
 	outcome outcome
 	// hasCode is set if the outcome is a status of HTTP or gRPC.
 	hasCode bool
+	// isBareNumber is set for a number under a label whose name does not say what it holds.
+	isBareNumber bool
 	// isProbe is set for the requests of a scrape or a health check.
 	isProbe bool
 	// isLasting is set for calls that are meant to stay open.
@@ -57,6 +59,7 @@ func readLabel(label metric.Label) labelHints {
 		isIOWait:   value == "iowait",
 	}
 	hints.outcome, hints.hasCode = readStatus(name, value)
+	hints.isBareNumber = strings.Trim(value, "0123456789") == "" && !name.hasAny(statusNames)
 	// This status turns the connection into a WebSocket, which some servers time until it closes.
 	if hints.hasCode && value == "101" {
 		hints.isLasting = true
@@ -80,11 +83,11 @@ func (h *labelHints) add(label labelHints) {
 }
 
 // refine turns the meaning of a metric into that of its series with these labels.
-func (h labelHints) refine(m metric.Meaning, kind metric.Kind) metric.Meaning {
+func (h labelHints) refine(m metric.Meaning) metric.Meaning {
 	switch {
-	case h.isProbe:
+	case h.isProbe && (m.Signal == metric.Other || isAboutRequests(m.Signal)):
 		m.Signal = metric.Exporter
-	case m.Signal == metric.Latency && (h.isLasting || h.isQuantile && kind == metric.Gauge),
+	case m.Signal == metric.Latency && (h.isLasting || h.isQuantile),
 		m.Signal == metric.Waiting && h.isLasting,
 		m.Signal == metric.Failures && h.hasCode && h.outcome != failed:
 		m.Signal = metric.Other
@@ -97,4 +100,8 @@ func (h labelHints) refine(m metric.Meaning, kind metric.Kind) metric.Meaning {
 	}
 	m.Failed = h.outcome == failed && (m.Signal == metric.Requests || m.Signal == metric.Latency)
 	return m
+}
+
+func isAboutRequests(signal metric.Signal) bool {
+	return signal == metric.Requests || signal == metric.Failures || signal == metric.Latency || signal == metric.Waiting
 }

@@ -41,7 +41,7 @@ var (
 func (n name) isOutgoing() bool { return n.hasAny(outgoingWords) }
 
 // countsRequests is asked of a counter.
-func (n name) countsRequests(hints labelHints) bool {
+func (n name) countsRequests(hasCode bool) bool {
 	if n.unit != "" || n.isOutgoing() || n.hasAny(subsetWords) {
 		return false
 	}
@@ -49,7 +49,7 @@ func (n name) countsRequests(hints labelHints) bool {
 	noun := core.trimEnd(doneWords).last()
 	isDone := core.hasAny(doneWords)
 	switch {
-	case requestNouns[noun], hints.hasCode && !n.has("size"):
+	case requestNouns[noun], hasCode && !n.has("size"):
 		return true
 	case core.last() == "received":
 		return requestNouns[core[:len(core)-1].last()]
@@ -70,15 +70,15 @@ func (n name) countsFailures(category string) bool {
 }
 
 // timesRequests reports whether the values are times that whole requests took.
-func (n name) timesRequests(category string, hints labelHints) bool {
+func (n name) timesRequests(category string, hasCode bool) bool {
 	isTime := n.hasTimeUnit() || n.unit == "" && n.hasAny(timeWords)
-	if !isTime || hints.isQuantile || resourceCategories[category] || category == Errors {
+	if !isTime || resourceCategories[category] || category == Errors {
 		return false
 	}
 	if n.isOutgoing() || n.hasAny(phaseWords) || n.hasAny(lastingWords) || n.hasAny(subsetWords) {
 		return false
 	}
-	if n.hasAny(requestNouns) || n.hasAny(servingWords) || hints.hasCode {
+	if n.hasAny(requestNouns) || n.hasAny(servingWords) || hasCode {
 		return true
 	}
 	if n.hasAny(workNouns) {

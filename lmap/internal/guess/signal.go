@@ -7,18 +7,21 @@ import (
 	"github.com/microview-io/microview/lmap/metric"
 )
 
-// meaning guesses from a name. Labels only tell it whether the metric is about requests.
-func (n name) meaning(kind metric.Kind, hints labelHints) metric.Meaning {
+// meaning guesses from a name. A status of HTTP or gRPC among the labels tells it that the metric is about requests.
+func (n name) meaning(kind metric.Kind, hasCode bool) metric.Meaning {
 	m := metric.Meaning{Unit: n.unit, Category: n.category(kind)}
 	switch {
 	case n.isAboutScrapes():
 		m.Signal = metric.Exporter
 	case kind == metric.Counter:
-		m.Signal = n.counterSignal(m.Category, hints)
+		m.Signal = n.counterSignal(m.Category, hasCode)
 	case isDistribution(kind):
-		m.Signal = n.distributionSignal(m.Category, hints)
+		m.Signal = n.distributionSignal(m.Category, hasCode)
 	default:
-		m.Signal = n.gaugeSignal(m.Category, hints)
+		m.Signal = n.gaugeSignal(m.Category, hasCode)
+	}
+	if m.Signal == metric.Requests {
+		m.Unit = ""
 	}
 	m.Category = cmp.Or(m.Category, usualCategory[m.Signal])
 	return m
@@ -43,7 +46,7 @@ func (n name) isAboutScrapes() bool {
 	return n.has("promhttp") || at == 0 || at == 1 || at > 1 && (n.has("exporter") || n.words[at-1] == "last")
 }
 
-func (n name) counterSignal(category string, hints labelHints) metric.Signal {
+func (n name) counterSignal(category string, hasCode bool) metric.Signal {
 	switch {
 	case n.has("uptime"):
 		return n.ownOr(metric.Uptime, metric.Clock)
@@ -56,12 +59,12 @@ func (n name) counterSignal(category string, hints labelHints) metric.Signal {
 		return metric.Other
 	case n.hasAny(housekeepingWords):
 		return metric.Housekeeping
-	case n.last() == "count" && n.timesRequests(category, hints):
+	case n.last() == "count" && n.timesRequests(category, hasCode):
 		// This is the count of a summary that came with no type.
-		return metric.Other
-	case n.timesRequests(category, hints):
+		return metric.Requests
+	case n.timesRequests(category, hasCode):
 		return metric.Latency
-	case n.countsRequests(hints):
+	case n.countsRequests(hasCode):
 		return metric.Requests
 	case category == CPU && n.hasTimeUnit():
 		return metric.Resource
@@ -82,11 +85,11 @@ func (n name) isSaturation(category string) bool {
 	return resourceCategories[category] && n.hasTimeUnit() && (n.hasAny(deniedWords) || n.has("pressure"))
 }
 
-func (n name) distributionSignal(category string, hints labelHints) metric.Signal {
+func (n name) distributionSignal(category string, hasCode bool) metric.Signal {
 	switch {
 	case n.hasAny(housekeepingWords):
 		return metric.Housekeeping
-	case n.timesRequests(category, hints):
+	case n.timesRequests(category, hasCode):
 		return metric.Latency
 	default:
 		return metric.Other
@@ -101,7 +104,7 @@ var (
 		"50 75 90 95 98 99 999 timeout threshold target objective slo interval")
 )
 
-func (n name) gaugeSignal(category string, hints labelHints) metric.Signal {
+func (n name) gaugeSignal(category string, hasCode bool) metric.Signal {
 	switch {
 	case n.last() == "info" || n.hasPair("build", "info"):
 		return metric.Exporter
@@ -111,7 +114,7 @@ func (n name) gaugeSignal(category string, hints labelHints) metric.Signal {
 		return n.ownOr(metric.StartTime, metric.Clock)
 	case n.isClock():
 		return metric.Clock
-	case n.isPeak(category, hints):
+	case n.isPeak(category, hasCode):
 		return metric.Peak
 	case n.isLimit():
 		return metric.Limit
@@ -121,7 +124,7 @@ func (n name) gaugeSignal(category string, hints labelHints) metric.Signal {
 		return metric.Flag
 	case n.hasAny(housekeepingWords) && category != Errors:
 		return metric.Housekeeping
-	case n.timesRequests(category, hints) && !n.hasAny(notMeanWords):
+	case n.timesRequests(category, hasCode) && !n.hasAny(notMeanWords):
 		return metric.Latency
 	case n.countsWaiting():
 		return metric.Waiting
@@ -179,11 +182,11 @@ var (
 	usageWords = setOf("remaining left used usage utilization ratio percent hits exceeded reached available free lag delay")
 )
 
-func (n name) isPeak(category string, hints labelHints) bool {
+func (n name) isPeak(category string, hasCode bool) bool {
 	if n.hasAny(peakWords) || n.hasPair("high", "water") {
 		return true
 	}
-	return n.hasAny(maxWords) && (n.hasAny(seenWords) || n.has("usage") || n.timesRequests(category, hints))
+	return n.hasAny(maxWords) && (n.hasAny(seenWords) || n.has("usage") || n.timesRequests(category, hasCode))
 }
 
 func (n name) isLimit() bool {

@@ -19,7 +19,7 @@ var (
 	// statusNames are the words by which a label says that it holds a status.
 	statusNames = setOf("code status statuscode result outcome response rc")
 	// otherNames are those by which it says that it holds something else, whatever its values look like.
-	otherNames = setOf("port shard partition size bytes length le quantile bucket id pid uid gid index idx slot cpu core " +
+	otherNames = setOf("port shard partition size bytes packets length le quantile bucket id pid uid gid index idx slot cpu core " +
 		"node worker thread irq vlan version build limit weight priority ms seconds zip area country postal exit " +
 		"handler route path uri url method name job queue topic table db database device host instance pod user tenant")
 	errorNames = setOf("error err exception")

@@ -240,6 +240,34 @@ spec:
                 - message: rank must not be above sketchSize
                   rule: '!has(self.rank) || self.rank <= (has(self.sketchSize) ? self.sketchSize
                     : 25)'
+              disabledPresets:
+                description: |-
+                  DisabledPresets names the presets not to use, or all. When unset, each applies to
+                  the sources that serve its metrics.
+                items:
+                  description: PresetName is that of a preset, or all.
+                  enum:
+                  - all
+                  - cadvisor
+                  - envoy
+                  - exporter
+                  - go
+                  - haproxy
+                  - istio
+                  - jvm
+                  - mysql
+                  - nginx
+                  - node-exporter
+                  - nodejs
+                  - opentelemetry
+                  - postgresql
+                  - process
+                  - python
+                  - redis
+                  type: string
+                maxItems: 32
+                type: array
+                x-kubernetes-list-type: set
               exclude:
                 description: Exclude lists patterns of metric names to leave out.
                   It wins over metrics.
@@ -279,6 +307,114 @@ spec:
                 maximum: 16384
                 minimum: 1
                 type: integer
+              meanings:
+                description: |-
+                  Meanings say what metrics measure, where a preset or the guess is wrong or has no
+                  answer. They do not change which metrics are chosen.
+                items:
+                  description: |-
+                    MeaningRule says what the series that it matches measure. Each field that is unset comes from a
+                    later rule, from a preset, or last from a guess. microview inspect shows the result.
+                  properties:
+                    category:
+                      description: Category is cpu, memory, io, network, errors, latency,
+                        load, or a word of your own.
+                      pattern: ^[a-z][a-z0-9-]{0,62}$
+                      type: string
+                    failed:
+                      description: |-
+                        Failed says whether these series of requests or latency count requests that
+                        the service failed. When unset, a status such as 503 says so.
+                      type: boolean
+                    group:
+                      description: |-
+                        Group joins requests with their failures, latency and waiting, or a resource
+                        with its limit. A metric that has none is in the group of its own name.
+                      maxLength: 256
+                      type: string
+                    labels:
+                      additionalProperties:
+                        description: LabelValues are values of a label, or patterns
+                          with * and ?. A series that lacks the label has the value
+                          "".
+                        items:
+                          maxLength: 256
+                          type: string
+                        maxItems: 64
+                        minItems: 1
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      description: Labels narrows the rule to the series in which
+                        each of these labels has one of its values.
+                      maxProperties: 8
+                      type: object
+                    metrics:
+                      description: |-
+                        Metrics are names, or patterns with * and ?. A histogram or summary goes by
+                        its name without _bucket, _sum or _count.
+                      items:
+                        maxLength: 256
+                        minLength: 1
+                        type: string
+                      maxItems: 64
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    signal:
+                      description: |-
+                        Signal is the part that the series play in the service's health. Those of
+                        clock, peak and exporter are not judged.
+                      enum:
+                      - requests
+                      - failures
+                      - latency
+                      - waiting
+                      - saturation
+                      - resource
+                      - limit
+                      - housekeeping
+                      - up
+                      - flag
+                      - startTime
+                      - uptime
+                      - clock
+                      - peak
+                      - exporter
+                      - other
+                      type: string
+                    type:
+                      description: |-
+                        Type corrects a counter that is served as a gauge, or the reverse. It does
+                        nothing to a histogram or summary.
+                      enum:
+                      - counter
+                      - gauge
+                      type: string
+                    unit:
+                      description: Unit is that of the values. A plain number has
+                        none.
+                      enum:
+                      - seconds
+                      - milliseconds
+                      - microseconds
+                      - nanoseconds
+                      - bytes
+                      - none
+                      type: string
+                  required:
+                  - metrics
+                  type: object
+                  x-kubernetes-validations:
+                  - message: 'says nothing: set signal, type, unit, group, category
+                      or failed'
+                    rule: has(self.signal) || has(self.type) || has(self.unit) ||
+                      has(self.group) || has(self.category) || has(self.failed)
+                  - message: failed applies to the signals requests and latency only
+                    rule: '!has(self.failed) || !has(self.signal) || self.signal in
+                      [''requests'', ''latency'']'
+                maxItems: 256
+                type: array
+                x-kubernetes-list-type: atomic
               metrics:
                 description: |-
                   Metrics chooses the metrics to judge. The first rule that matches a name
@@ -296,7 +432,8 @@ spec:
                     by:
                       description: |-
                         By lists the labels that keep series apart; all others are summed over.
-                        When unset, status-like labels such as code are kept. An empty list keeps none.
+                        When unset, those that hold a status or change a series' meaning are kept.
+                        An empty list keeps none.
                       items:
                         maxLength: 256
                         type: string
