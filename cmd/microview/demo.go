@@ -59,7 +59,7 @@ func demoCommand() *cobra.Command {
 				}
 			}
 			return flags.run(cmd, demo.Services, slog.LevelWarn, func(ctx context.Context, c *console) error {
-				_, _ = fmt.Fprintf(c.terminal.Err, "Starting a shop of HTTP services under %d requests a second, and looking at it every %v.\n"+
+				_, _ = fmt.Fprintf(c.terminal.Err, "Starting a shop of HTTP services under an uneven load of about %d requests a second, and looking at it every %v.\n"+
 					"%s The detector is not told of them.\n", shop.RequestsPerSecond, demo.Interval, faults)
 				cfg.Stderr = c.terminal.Err
 				cfg.Agent = c.agent
@@ -76,7 +76,7 @@ func demoCommand() *cobra.Command {
 			})
 		},
 	}
-	flags.add(cmd, 52*time.Second)
+	flags.add(cmd, 58*time.Second)
 	cmd.Flags().BoolVar(&manual, "manual", false, "inject only the faults that the page's buttons ask for, and run until interrupted")
 	cmd.Flags().StringVar(&otlp, "otlp", "", "send the traces of the faults to Jaeger, or another OTLP `ENDPOINT`: HOST:PORT or a URL")
 	return cmd

@@ -53,10 +53,10 @@ func fetch(url string) bool {
 	return response.StatusCode == http.StatusOK
 }
 
-// startShop runs the demo's shop under its load, without faults.
+// startShop runs the demo's shop under even load, without faults.
 func startShop(t *testing.T) (arguments []string) {
 	socket := standalone.Socket()
-	store, err := shop.Start([]string{rig.Binary, "demo-service"}, socket, os.Stderr)
+	store, err := shop.Start([]string{rig.Binary, "demo-service"}, socket, shop.Even, os.Stderr)
 	check(t, err)
 	t.Cleanup(store.Stop)
 	go store.Load(t.Context())

@@ -20,7 +20,7 @@ import (
 // so that a change in the machine falls on all three.
 func BenchmarkShop(b *testing.B) {
 	socket := standalone.Socket()
-	store := must(shop.Start([]string{os.Args[0], "shop"}, socket, os.Stderr))
+	store := must(shop.Start([]string{os.Args[0], "shop"}, socket, shop.Even, os.Stderr))
 	defer store.Stop()
 	var urls []string
 	args := []string{"--sdk-socket", socket, "--interval", "100ms", "--warmup", "1s"}

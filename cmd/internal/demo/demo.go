@@ -55,7 +55,7 @@ func Run(ctx context.Context, cfg Config) (*Scorecard, error) {
 		tracings = append(tracings, tracing)
 	}
 	socket := standalone.Socket()
-	store, err := shop.Start(cfg.ShopCommand, socket, cfg.Stderr, tracings...)
+	store, err := shop.Start(cfg.ShopCommand, socket, shop.Uneven, cfg.Stderr, tracings...)
 	if err != nil {
 		return nil, err
 	}

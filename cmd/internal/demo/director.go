@@ -32,6 +32,7 @@ var scenarios = []scenario{
 	{shop.CPUBurn, "CPU burn", 800 * time.Millisecond, shop.Cart, shop.Cart},
 	{shop.Slowness, "slow dependency", 700 * time.Millisecond, shop.Catalog, shop.Frontend},
 	{shop.MemoryLeak, "memory leak", 800 * time.Millisecond, shop.Frontend, shop.Frontend},
+	{shop.Stall, "stall", time.Second, shop.Cart, shop.Cart},
 }
 
 func (s scenario) id() string { return string(s.fault) + "-" + s.service }

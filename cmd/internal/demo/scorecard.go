@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -25,18 +26,20 @@ const (
 type Scorecard struct {
 	ready chan struct{} // closed when every service has warmed up
 
-	mu          sync.Mutex
-	warm        int
-	results     []*result
-	falseAlarms int
+	mu      sync.Mutex
+	warm    int
+	results []*result
+	// These count the alarms and the impacts that came with no fault.
+	falseAlarms, falseImpacts int
 }
 
 type result struct {
 	scenario
-	began  time.Time
-	delay  time.Duration
-	metric string // empty if the service did not alarm
-	others []string
+	began   time.Time
+	delay   time.Duration
+	metric  string // empty if the service did not alarm
+	impacts []string
+	others  []string
 }
 
 func newScorecard() *Scorecard { return &Scorecard{ready: make(chan struct{})} }
@@ -60,19 +63,24 @@ func (c *Scorecard) Handle(_ context.Context, e *hooks.Event) error {
 		if c.warm == len(Services) {
 			close(c.ready)
 		}
-	case lmap.AnomalyStart:
+	case lmap.AnomalyStart, lmap.AnomalyChange:
 		c.alarm(e)
 	default:
 	}
 	return nil
 }
 
+// alarm takes an alarm's start, or the news that a second fault or an impact has joined it.
 func (c *Scorecard) alarm(e *hooks.Event) {
-	blamed := e.Anomaly.Onset.Top
+	evidence := e.Anomaly.Latest()
+	blamed := evidence.Top
 	for _, r := range c.results {
 		delay := e.Time.Sub(r.began)
 		if delay < 0 || delay > r.length+grace {
 			continue
+		}
+		if e.Service == r.service && evidence.Impact != "" {
+			r.impacts = append(r.impacts, string(evidence.Impact))
 		}
 		if e.Service == r.service && r.metric == "" && len(blamed) > 0 {
 			r.delay = delay
@@ -82,7 +90,12 @@ func (c *Scorecard) alarm(e *hooks.Event) {
 		}
 		return
 	}
-	c.falseAlarms++
+	if e.Verdict.Transition == lmap.AnomalyStart {
+		c.falseAlarms++
+	}
+	if evidence.Impact != "" {
+		c.falseImpacts++
+	}
 }
 
 // Print writes the table of faults.
@@ -95,7 +108,7 @@ func (c *Scorecard) Print(out io.Writer) error {
 	}
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "FAULT\tSERVICE\tLASTED\tALARM AFTER\tBLAMED\tALSO ALARMED")
+	_, _ = fmt.Fprintln(table, "FAULT\tSERVICE\tLASTED\tALARM AFTER\tIMPACT\tBLAMED\tALSO ALARMED")
 	caught := 0
 	for _, r := range c.results {
 		delay := "missed"
@@ -103,9 +116,11 @@ func (c *Scorecard) Print(out io.Writer) error {
 			delay = fmt.Sprintf("%d ms", r.delay.Milliseconds())
 			caught++
 		}
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%.1f s\t%s\t%s\t%s\n", r.title, r.service, r.length.Seconds(), delay, r.metric, strings.Join(r.others, ", "))
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%.1f s\t%s\t%s\t%s\t%s\n", r.title, r.service, r.length.Seconds(), delay,
+			cmp.Or(strings.Join(r.impacts, ", "), "none"), r.metric, strings.Join(r.others, ", "))
 	}
 	_ = table.Flush() // Writing to a strings.Builder cannot fail.
-	_, err := fmt.Fprintf(out, "\n%s\nCaught %d of %d faults. Alarms with no fault: %d.\n", &text, caught, len(c.results), c.falseAlarms)
+	_, err := fmt.Fprintf(out, "\n%s\nCaught %d of %d faults. Alarms with no fault: %d. Impacts with no fault: %d.\n",
+		&text, caught, len(c.results), c.falseAlarms, c.falseImpacts)
 	return err
 }

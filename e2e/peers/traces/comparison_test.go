@@ -24,6 +24,7 @@ import (
 var (
 	rounds = flag.Int("rounds", 1, "how many rounds of five faults the comparison plays, at 160 s each")
 	record = flag.String("record", "", "a file for the metrics that the comparison watches")
+	uneven = flag.Bool("uneven", false, "play the demo's own load, with its bursts, slow requests and background errors")
 )
 
 // stockTail keeps errors, traces of over 50 ms, and the same base rate as ours.
@@ -80,7 +81,12 @@ func TestComparison(t *testing.T) {
 
 	to := func(address string) shop.Endpoint { return shop.Endpoint{URL: "http://" + address, GRPC: true} }
 	socket := standalone.Socket()
-	store, err := shop.Start([]string{rig.Binary, "demo-service"}, socket, os.Stderr,
+	// The thesis's measure counts each failed or slow request in a fault as its symptom, so it needs a load that has none of its own.
+	traffic := shop.Even
+	if *uneven {
+		traffic = shop.Uneven
+	}
+	store, err := shop.Start([]string{rig.Binary, "demo-service"}, socket, traffic, os.Stderr,
 		shop.Tracing{Endpoint: to(tailCollector.otlp), Probability: 1}, shop.Tracing{Endpoint: to(headCollector.otlp), Steering: headCollector.samplingGRPC},
 		shop.Tracing{Endpoint: to(one.otlp), Probability: 0.01}, shop.Tracing{Endpoint: to(twenty.otlp), Probability: 0.2})
 	check(t, err)

@@ -3,6 +3,7 @@ package shop
 import (
 	"context"
 	"math/rand/v2"
+	"net/http"
 	"os"
 	"sync/atomic"
 	"time"
@@ -19,6 +20,7 @@ const (
 	MemoryLeak Fault = "memory"
 	ErrorBurst Fault = "errors"
 	Slowness   Fault = "latency"
+	Stall      Fault = "stall"
 )
 
 const (
@@ -29,7 +31,9 @@ const (
 // faults is the fault that a service has at present. One goroutine sets it.
 type faults struct {
 	failing, slow atomic.Bool
-	stop          context.CancelFunc
+	// stalled is closed when the stall ends, and nil if there has been none.
+	stalled atomic.Pointer[<-chan struct{}]
+	stop    context.CancelFunc
 }
 
 func (f *faults) set(fault Fault) {
@@ -45,8 +49,20 @@ func (f *faults) set(fault Fault) {
 		go burn(ctx)
 	case MemoryLeak:
 		go leak(ctx)
+	case Stall:
+		f.stalled.Store(new(ctx.Done()))
 	default:
 	}
+}
+
+// stallable holds up every request during a stall, those for metrics too, as a pause of the whole process would.
+func (f *faults) stallable(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if over := f.stalled.Load(); over != nil {
+			<-*over
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 // apply applies the fault to one request, and reports whether that is to fail.

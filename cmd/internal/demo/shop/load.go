@@ -9,9 +9,8 @@ import (
 )
 
 const (
-	// RequestsPerSecond is the load on the frontend.
-	RequestsPerSecond = 200
-	maxInFlight       = 256
+	maxInFlight = 256
+	maxLateness = 50 * time.Millisecond
 )
 
 // Request is the load's own record of one request, which is kept whether or not the request is traced.
@@ -19,12 +18,13 @@ type Request struct {
 	ID, Path string
 	Start    time.Time
 	Took     time.Duration
-	Failed   bool
+	// Failed is set for a status of 500 or more, and if no answer came.
+	Failed bool
 	// Served counts the services that worked on it. It is 0 if no answer came.
 	Served int
 }
 
-// Load sends requests at a steady rate, however long they take, until ctx ends.
+// Load sends requests at the times that its traffic sets, however long they take, until ctx ends.
 func (s *Shop) Load(ctx context.Context) { s.RecordLoad(ctx, func(Request) {}) }
 
 // RecordLoad is Load, with a call for each request that has ended. The calls may overlap.
@@ -34,19 +34,24 @@ func (s *Shop) RecordLoad(ctx context.Context, record func(Request)) {
 	var requests sync.WaitGroup
 	defer requests.Wait()
 	inFlight := make(chan struct{}, maxInFlight)
-	ticker := time.NewTicker(time.Second / RequestsPerSecond)
-	defer ticker.Stop()
+	schedule := newArrivals(s.traffic)
+	began := time.Now()
 	for n := 0; ctx.Err() == nil; n++ {
-		<-ticker.C
+		at, path := schedule.next()
+		time.Sleep(at - time.Since(began))
+		// The requests that were due while this process could not run are left out, so that they make no burst.
+		if time.Since(began) > at+maxLateness {
+			continue
+		}
 		select {
 		case inFlight <- struct{}{}:
 			requests.Go(func() {
-				r := Request{ID: strconv.Itoa(n), Path: [...]string{"/browse", "/checkout"}[n%2], Start: time.Now()}
+				r := Request{ID: strconv.Itoa(n), Path: path, Start: time.Now()}
 				// A request that is under way when ctx ends is left to finish, so that it is not recorded as a
 				// failure.
 				code, served := get(context.WithoutCancel(ctx), client, s.urls[Frontend]+r.Path, http.Header{requestHeader: {r.ID}})
 				r.Took = time.Since(r.Start)
-				r.Failed = code != http.StatusOK
+				r.Failed = isFailure(code)
 				r.Served = served
 				record(r)
 				<-inFlight

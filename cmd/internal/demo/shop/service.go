@@ -11,12 +11,14 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"math/rand/v2"
 	"net"
 	"net/http"
 	"runtime"
 	"strconv"
+	"sync/atomic"
 	"time"
 )
 
@@ -41,6 +43,7 @@ type setup struct {
 	// SDKSocket makes the service use the SDK. Without it, it serves /metrics.
 	SDKSocket string
 	Peers     map[string]string // URLs, by service
+	Traffic   Traffic
 	Tracings  []Tracing
 }
 
@@ -56,6 +59,8 @@ type service struct {
 	tracers *tracers
 	client  *http.Client
 	faults  faults
+	// requests counts those that have begun.
+	requests atomic.Uint64
 }
 
 // Serve is a service's process. It reads its setup from in, prints its URL, and
@@ -80,7 +85,7 @@ func Serve(ctx context.Context, in io.Reader, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	server := &http.Server{Handler: routes, ReadHeaderTimeout: time.Second}
+	server := &http.Server{Handler: s.faults.stallable(routes), ReadHeaderTimeout: time.Second}
 	defer server.Close()
 	go func() { _ = server.Serve(listener) }()
 	// The first garbage collection pages in 5 MiB of this program's tables, so it is done before the watching
@@ -103,22 +108,25 @@ func (s *service) handle(w http.ResponseWriter, r *http.Request) {
 	own := s.tracers.serve(r)
 	code := http.StatusOK
 	served := 1
-	failed := s.faults.apply()
-	if failed {
+	injected := s.faults.apply()
+	took, failed := s.Traffic.work(s.nextRandom())
+	time.Sleep(took)
+	if injected || failed {
 		code = http.StatusInternalServerError
+	} else if s.Name == Catalog && r.URL.Path == missingPath {
+		code = http.StatusNotFound
 	}
-	// A few milliseconds stand for a trip to a database.
-	time.Sleep(4*time.Millisecond + rand.N(4*time.Millisecond))
 	for _, peer := range s.needs(r.URL.Path) {
 		if code != http.StatusOK {
 			break
 		}
 		header := http.Header{}
 		call := s.tracers.call(own, peer, header)
-		answer, further := get(r.Context(), s.client, s.Peers[peer], header)
+		answer, further := get(r.Context(), s.client, s.Peers[peer]+r.URL.Path, header)
 		call.end(answer)
 		served += further
-		if answer != http.StatusOK {
+		code = answer
+		if isFailure(answer) {
 			code = http.StatusBadGateway
 		}
 	}
@@ -128,9 +136,17 @@ func (s *service) handle(w http.ResponseWriter, r *http.Request) {
 	s.meter(code, time.Since(began))
 }
 
+// nextRandom is seeded by the service and the request's number, so that every run has the same chances.
+func (s *service) nextRandom() *rand.Rand {
+	return rand.New(rand.NewPCG(uint64(crc32.ChecksumIEEE([]byte(s.Name))), s.requests.Add(1)))
+}
+
+// isFailure takes a code of 0 for no answer.
+func isFailure(code int) bool { return code == 0 || code >= http.StatusInternalServerError }
+
 func (s *service) needs(path string) []string {
 	switch {
-	case s.Name == Frontend && path == "/checkout":
+	case s.Name == Frontend && path == checkoutPath:
 		return []string{Cart, Payment}
 	case s.Name == Frontend:
 		return []string{Catalog}

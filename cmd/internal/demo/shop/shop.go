@@ -17,6 +17,7 @@ import (
 type Shop struct {
 	processes map[string]*process
 	urls      map[string]string
+	traffic   Traffic
 }
 
 type process struct {
@@ -26,10 +27,11 @@ type process struct {
 
 // Start runs the command, which must call Serve, once for each service. The
 // frontend and the catalog use the SDK through the given socket.
-func Start(command []string, sdkSocket string, stderr io.Writer, tracings ...Tracing) (*Shop, error) {
-	s := &Shop{processes: map[string]*process{}, urls: map[string]string{}}
+func Start(command []string, sdkSocket string, traffic Traffic, stderr io.Writer, tracings ...Tracing) (*Shop, error) {
+	s := &Shop{processes: map[string]*process{}, urls: map[string]string{}, traffic: traffic}
 	for _, service := range []setup{{Name: Bank}, {Name: Payment}, {Name: Cart}, {Name: Catalog, SDKSocket: sdkSocket}, {Name: Frontend, SDKSocket: sdkSocket}} {
 		service.Peers = s.urls
+		service.Traffic = traffic
 		service.Tracings = tracings
 		if err := s.start(command, service, stderr); err != nil {
 			s.Stop()

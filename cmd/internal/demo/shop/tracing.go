@@ -160,7 +160,7 @@ func (s spans) end(code int) {
 		if code != 0 {
 			span.SetAttributes(attribute.Int("http.response.status_code", code))
 		}
-		if code != http.StatusOK {
+		if isFailure(code) {
 			span.SetStatus(codes.Error, http.StatusText(code))
 		}
 		span.End()
