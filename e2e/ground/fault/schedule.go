@@ -1,0 +1,135 @@
+package fault
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/microview-io/microview/cmd/e2e/ground/load"
+	"github.com/microview-io/microview/cmd/e2e/ground/run"
+	"github.com/microview-io/microview/cmd/e2e/ground/stack"
+)
+
+const (
+	// firstFault is the earliest time for a fault. It leaves twice the default warm-up.
+	firstFault = time.Minute
+	// Related services get between these of rest after each fault, which is more than its aftermath.
+	shortestRest = run.Aftermath + 10*time.Second
+	longestRest  = run.Aftermath + 25*time.Second
+)
+
+// Schedule says which faults a run gets.
+type Schedule struct {
+	Seed uint64
+	// HeldOut adds the held-out kinds to the tuning kinds.
+	HeldOut bool
+	// Span is the run's. Every fault, with its aftermath, is planned to end in it.
+	run.Span
+}
+
+// choice is a kind of fault in a service that it suits.
+type choice struct {
+	service *stack.Service
+	kind    kind
+	heldOut bool
+}
+
+// Inject breaks the services until the run has no time for more, and returns the labels
+// in order. Services that are related take turns. Unrelated ones are broken independently.
+func (s Schedule) Inject(ctx context.Context, services []*stack.Service) ([]run.Fault, error) {
+	sets := relatedSets(services)
+	labels := make([][]run.Fault, len(sets))
+	group, ctx := errgroup.WithContext(ctx)
+	for i, set := range sets {
+		group.Go(func() error {
+			var err error
+			labels[i], err = s.injectInTurn(ctx, set)
+			return err
+		})
+	}
+	err := group.Wait()
+	all := slices.Concat(labels...)
+	slices.SortFunc(all, func(a, b run.Fault) int { return a.Start.Compare(b.Start) })
+	return all, err
+}
+
+// relatedSets puts each service with those that it calls or is called by.
+func relatedSets(services []*stack.Service) [][]*stack.Service {
+	var sets [][]*stack.Service
+	for _, service := range services {
+		related := func(other *stack.Service) bool { return run.Related(service.Service, other.Service) }
+		index := slices.IndexFunc(sets, func(set []*stack.Service) bool { return slices.ContainsFunc(set, related) })
+		if index < 0 {
+			sets = append(sets, []*stack.Service{service})
+		} else {
+			sets[index] = append(sets[index], service)
+		}
+	}
+	return sets
+}
+
+func (s Schedule) injectInTurn(ctx context.Context, services []*stack.Service) ([]run.Fault, error) {
+	random := load.Random(s.Seed, "faults of "+services[0].Name)
+	var labels []run.Fault
+	load.Sleep(ctx, load.Between(random, firstFault, firstFault+20*time.Second))
+	for {
+		before := len(labels)
+		for _, c := range s.shuffledChoices(random, services) {
+			f := &injection{
+				Fault:    run.Fault{Service: c.service.Name, Kind: c.kind.name, Family: c.kind.family, HeldOut: c.heldOut},
+				service:  c.service,
+				length:   scale(random.Float64(), c.kind.shortest, c.kind.longest),
+				severity: random.Float64(),
+			}
+			rest := load.Between(random, shortestRest, longestRest)
+			if ctx.Err() != nil {
+				return labels, ctx.Err()
+			}
+			if max(f.length, timeForRequests(c.service))+shortestRest > time.Until(s.End) {
+				continue
+			}
+			f.Start = time.Now()
+			if err := c.kind.inject(ctx, f); err != nil {
+				return labels, fmt.Errorf("%s in %s: %w", f.Kind, f.Service, err)
+			}
+			f.End = time.Now()
+			log.Printf("%s: %s for %.1f s %s", f.Service, f.Kind, f.Length().Seconds(), f.Detail)
+			labels = append(labels, f.Fault)
+			load.Sleep(ctx, min(rest, time.Until(s.End)))
+		}
+		if len(labels) == before {
+			return labels, nil
+		}
+	}
+}
+
+// shuffledChoices returns each kind once for each service that it suits, so that a run
+// repeats few before it has had them all. Mild errors and a quiet service's failure come
+// twice, because each has a target of its own and suits only two services.
+func (s Schedule) shuffledChoices(random *rand.Rand, services []*stack.Service) []choice {
+	var choices []choice
+	add := func(kinds []kind, heldOut bool) {
+		for _, k := range kinds {
+			for _, service := range services {
+				if !k.suits(service) {
+					continue
+				}
+				choices = append(choices, choice{service, k, heldOut})
+				if k.name == run.MildErrors || k.name == run.AllFailing {
+					choices = append(choices, choice{service, k, heldOut})
+				}
+			}
+		}
+	}
+	add(tuningKinds, false)
+	if s.HeldOut {
+		add(heldOutKinds, true)
+	}
+	random.Shuffle(len(choices), func(i, j int) { choices[i], choices[j] = choices[j], choices[i] })
+	return choices
+}

@@ -1,0 +1,35 @@
+package stack
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/microview-io/microview/cmd/e2e/ground/load"
+)
+
+// startExpress runs json-server, a REST server on Express, with prom-client in its process.
+func startExpress(_ context.Context, s *Service) error {
+	if _, err := s.chooseAddresses(); err != nil {
+		return err
+	}
+	if err := s.startDependency(); err != nil {
+		return err
+	}
+	script, err := s.writeFile("express.js", settings{})
+	if err != nil {
+		return err
+	}
+	// The heap may outgrow the cgroup, so that a leak meets the cgroup's limit and not that of V8.
+	s.supervise("node", "--max-old-space-size=2048", script)
+	s.MetricsURL = s.url("/metrics")
+	s.serveHTTP(expressPath)
+	s.Retain = s.retainBy("/uploads")
+	// A full-text search of the large collection blocks the event loop.
+	s.SlowQuery = func(ctx context.Context) error { return get(ctx, s.url("/archive?q=absent")) }
+	return nil
+}
+
+func expressPath(request load.Request) string {
+	const bytesPerItem = 400
+	return fmt.Sprint("/items?_limit=", 1+request.Size/bytesPerItem)
+}

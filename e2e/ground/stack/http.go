@@ -1,0 +1,83 @@
+package stack
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/microview-io/microview/cmd/e2e/ground/load"
+)
+
+const (
+	missingPath = "/missing"
+	// calleeShare of a proxy's requests go to the service that it calls.
+	calleeShare = 0.15
+	// poolSize is how many requests a service with a pool works on at once.
+	poolSize = 32
+)
+
+// httpClient uses no proxy, and keeps enough connections for a burst.
+var httpClient = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 32, IdleConnTimeout: 4 * time.Second}}
+
+func get(ctx context.Context, url string) error { return send(ctx, http.MethodGet, url, "") }
+
+// send makes a request, and reads its answer to the end. Of the statuses, only a 5xx is an error.
+func send(ctx context.Context, method, url, body string) error {
+	request, err := http.NewRequestWithContext(ctx, method, url, strings.NewReader(body))
+	if err != nil {
+		return err
+	}
+	if body != "" {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	response, err := httpClient.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode >= http.StatusInternalServerError {
+		err = errors.New(response.Status)
+	}
+	_, readErr := io.Copy(io.Discard, response.Body)
+	return errors.Join(err, readErr)
+}
+
+// serveHTTP gives the service clients that ask for the path that a function picks.
+func (s *Service) serveHTTP(path func(load.Request) string) {
+	s.Load.Client = func(ctx context.Context, request load.Request) error {
+		if request.Missing {
+			return get(ctx, s.url(missingPath))
+		}
+		return get(ctx, s.url(path(request)))
+	}
+}
+
+func (s *Service) url(path string) string { return "http://" + s.address + path }
+
+// dependencyPath is for a proxy, which passes the request on to its dependency as it is.
+func dependencyPath(request load.Request) string { return fmt.Sprint("/data?size=", request.Size) }
+
+// fillPoolWith returns a control that sends as many long requests to a path as the pool has places.
+func (s *Service) fillPoolWith(path string) func(context.Context, time.Duration) error {
+	return func(ctx context.Context, length time.Duration) error {
+		var held sync.WaitGroup
+		for range poolSize {
+			// Like any request, one of these may fail. It has held its place all the same.
+			held.Go(func() { _ = get(ctx, s.url(path+"?hold="+length.Round(time.Millisecond).String())) })
+		}
+		held.Wait()
+		return ctx.Err()
+	}
+}
+
+// retainBy returns a control that posts data to a path, at which the service keeps it.
+func (s *Service) retainBy(path string) func(context.Context, int) error {
+	return func(ctx context.Context, bytes int) error {
+		return send(ctx, http.MethodPost, s.url(path), `{"text":"`+strings.Repeat("x", bytes)+`"}`)
+	}
+}
