@@ -24,10 +24,14 @@ type feed struct {
 	failures          []failureCount
 	// These are the present values of its gauges. The mean is the highest of those that have moved, or NaN.
 	waiting, gaugeMean float64
+	// gaugeFell is set if that mean is lower than it was.
+	gaugeFell bool
 
-	// drainRate is the recent rate at which its requests have ended.
-	drainRate float64
+	load load
 }
+
+// load has the recent rates at which a source's requests have come and gone, and how many were waiting last.
+type load struct{ arriving, leaving, waiting float64 }
 
 // failureCount is the increase of one kind of failure.
 type failureCount struct {
@@ -154,10 +158,11 @@ func (f *feed) accumulate() float64 {
 
 // slower follows accumulate, and returns how many requests are known to have taken longer than a bound.
 // Another replica may have other buckets, so the bound need not be one of the feed's.
-func (f *feed) slower(bound float64) float64 {
+func (f *feed) slower(bound float64) (slow, evidence float64) {
 	last := len(f.bounds) - 1
 	i, _ := slices.BinarySearch(f.bounds, bound)
-	return f.cumulative[last] - f.cumulative[min(i, last)]
+	slow = f.cumulative[last] - f.cumulative[min(i, last)]
+	return slow, slow
 }
 
 // mean returns the mean latency, and the number of requests that it rests on, which may be zero.

@@ -60,37 +60,57 @@ func (l *ladder) addRung(bound float64) {
 	l.rungs = slices.Insert(l.rungs, i, added)
 }
 
-// observeValue takes one time, which counts as so many trials.
-func (l *ladder) observeValue(c *context, value, trials, span float64, warmingUp bool) {
-	l.observe(c, trials, span, warmingUp, func(bound float64) float64 {
-		if value > bound {
-			return trials
+// observeValue takes one time, which counts as so many trials. One that is fading is learned, but is no
+// evidence of a fault: it may be what a running average has left of one slow request.
+func (l *ladder) observeValue(c *context, value float64, fading bool, s sample, warmingUp bool) {
+	l.observe(c, s, warmingUp, func(bound float64) (slow, evidence float64) {
+		switch {
+		case value <= bound:
+			return 0, 0
+		case fading:
+			return s.trials, 0
+		default:
+			return s.trials, s.trials
 		}
-		return 0
 	})
 }
 
-// observe takes so many requests, of which slower says how many took longer than a bound.
-func (l *ladder) observe(c *context, requests, span float64, warmingUp bool, slower func(bound float64) float64) {
+// observe takes a sample of requests, of which slower says how many took longer than a bound, and how many of those count as evidence.
+func (l *ladder) observe(c *context, s sample, warmingUp bool, slower func(bound float64) (slow, evidence float64)) {
 	secondHalf := l.open && c.now-l.openedAt > c.AdoptAfter/2
-	anyOpen := false
+	recoveredOver := math.Inf(1)
 	for i := range l.rungs {
 		r := &l.rungs[i]
-		s := sample{tally: tally{trials: requests, events: slower(r.bound)}, span: span}
-		r.test.history.learn(c, s.tally, warmingUp)
+		learned := s.tally
+		learned.events, s.events = slower(r.bound)
+		r.test.history.learn(c, learned, warmingUp)
 		if secondHalf {
-			r.lasting.add(s.tally)
+			r.lasting.add(learned)
 		}
-		if warmingUp || s.events == 0 && r.test.idle() {
-			continue
-		}
+		switch {
+		case warmingUp || s.events == 0 && r.test.idle():
 		// The margin lets a bound of 0.05 serve a least latency that is a rounding error above it.
-		if r.bound < 0.99*c.Latency {
+		case r.bound < 0.99*c.Latency:
 			r.test.close()
-			continue
+		default:
+			if over := r.test.judge(c, s, l.rule(c, i)); over > 0 {
+				recoveredOver = min(recoveredOver, over)
+			}
 		}
-		r.test.judge(c, s, l.rule(c, i))
-		anyOpen = anyOpen || r.test.open
+	}
+	l.review(c, recoveredOver)
+}
+
+// review sees whether any rung has a finding. Few requests reach the highest rungs of a fault, so those would be
+// slow to show its end. Once another rung has, they end too, if they have looked healthy for as long.
+func (l *ladder) review(c *context, recoveredOver float64) {
+	anyOpen := false
+	for i := range l.rungs {
+		t := &l.rungs[i].test
+		if run := t.recovery.run; t.open && run.trials >= recoveredOver && run.ratio() <= l.rule(c, i).healthy {
+			t.close()
+		}
+		anyOpen = anyOpen || t.open
 	}
 	if anyOpen && !l.open {
 		l.begin(c.now)

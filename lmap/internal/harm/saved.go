@@ -41,6 +41,7 @@ func (st *stream) save(saved Saved) {
 	saved[st.key("requests")] = modelformat.Numbers{
 		st.requests.usual.trials, st.silence.lowRate, st.silence.longestGap,
 		st.meanLatency.usual.trials, max(0, st.meanLatency.usual.events), st.waiting.usual.trials, max(0, st.waiting.usual.events),
+		st.waitTime.usual.trials, max(0, st.waitTime.usual.events),
 	}
 	for _, f := range st.failures {
 		usual := f.test.history.usual
@@ -60,7 +61,7 @@ func (st *stream) save(saved Saved) {
 // load starts a new stream from the model, if that knows it. It then needs no warm-up.
 func (st *stream) load() {
 	v := st.saved[st.key("requests")]
-	if len(v) != 7 {
+	if len(v) != 9 {
 		return
 	}
 	st.seen = minHistory
@@ -69,6 +70,7 @@ func (st *stream) load() {
 	st.silence = silenceTest{lowRate: v[1], measured: v[1] > 0, longestGap: v[2]}
 	st.meanLatency.usual = tally{trials: v[3], events: v[4]}
 	st.waiting.usual = tally{trials: v[5], events: v[6]}
+	st.waitTime.usual = tally{trials: v[7], events: v[8]}
 }
 
 func (st *stream) loadFailures(f *failureTest) {

@@ -6,16 +6,19 @@ const (
 	// minThreshold is the least evidence for a finding. Below it, what is not modelled would outweigh what is.
 	minThreshold = 10
 	// endThreshold is the evidence of health that ends one. A fault that goes on gives it about once
-	// in three thousand of its bad requests, or more rarely.
-	endThreshold = 8
+	// in eight thousand of its bad requests, or more rarely.
+	endThreshold = 9
 	// minBad requests make a finding, however unlikely fewer would be. One client's retries can fail three times.
 	minBad = 4
 	// minContrast is the evidence that the history itself must give of a change, which is a chance of about 1%.
 	minContrast = 3
+	// Where more than maxHealthy of the requests are usually bad, there is no room for a fault.
+	maxHealthy = 0.75
 	// maxShare keeps a bad share below 1, where one good request would count as proof of health.
 	maxShare = 0.95
 	// An open test measures the fault by about its last recentBad bad requests.
-	recentBad = 30
+	// That share is taken to be lower by faultErrors standard errors, since a fault is first seen in one of its worse moments.
+	recentBad, faultErrors = 30, 1.5
 	// With too few requests to show health, a finding ends after quietGaps of the usual gaps between its
 	// bad requests, and at least after minQuiet.
 	quietGaps, minQuiet = 12, 30
@@ -81,12 +84,20 @@ func (t *shareTest) idle() bool {
 }
 
 // judge takes a sample, which the history has already been given.
-func (t *shareTest) judge(c *context, s sample, rule shareRule) {
-	rule.healthy = min(rule.healthy, maxShare)
-	if t.open {
-		t.follow(s, rule)
-		return
+// If that ends a finding, it returns the number of requests that showed the recovery.
+func (t *shareTest) judge(c *context, s sample, rule shareRule) (recoveredOver float64) {
+	switch {
+	case rule.healthy > maxHealthy:
+		t.close()
+	case t.open:
+		return t.follow(s, rule)
+	default:
+		t.watch(c, s, rule)
 	}
+	return 0
+}
+
+func (t *shareTest) watch(c *context, s sample, rule shareRule) {
 	for i, ratio := range oddsRatios {
 		rise := &t.rises[i]
 		rise.add(s, rule.healthy, raiseOdds(rule.healthy, ratio))
@@ -127,13 +138,12 @@ func (t *shareTest) begin(run sample, rule shareRule, strength float64) {
 }
 
 // follow runs the test the other way round: it adds up the evidence of health against the fault as it has been seen.
-func (t *shareTest) follow(s sample, rule shareRule) {
+func (t *shareTest) follow(s sample, rule shareRule) (recoveredOver float64) {
 	t.quiet += s.span
 	if s.events > 0 {
 		t.quiet = 0
 	}
-	// A fault is first seen in one of its worse moments, so its share is taken to be lower by its standard error.
-	faulty := t.fault.ratio() * (1 - 1/math.Sqrt(t.fault.events))
+	faulty := t.fault.ratio() * (1 - faultErrors/math.Sqrt(t.fault.events))
 	faulty = max(min(faulty, maxShare), raiseOdds(rule.healthy, oddsRatios[0]))
 
 	seen := t.recovery.run
@@ -147,7 +157,9 @@ func (t *shareTest) follow(s sample, rule shareRule) {
 	longQuiet := t.quiet > max(minQuiet, quietGaps*t.fault.span/t.fault.events)
 	if t.recovery.sum >= endThreshold || longQuiet {
 		t.close()
+		return seen.trials
 	}
+	return 0
 }
 
 func (t *shareTest) close() { *t = shareTest{history: t.history} }

@@ -5,9 +5,9 @@ import "math"
 const (
 	// A rate is measured over at least this many requests and seconds, which is to within about 15%.
 	blockRequests, blockSpan = 50, 5
-	// Traffic is healthy down to healthyShare of the lowest rate that has been usual, and is silent at
-	// silentShare of that. The evidence is even at a tenth of the lowest rate.
-	healthyShare, silentShare = 0.7, 1e-3
+	// Traffic is healthy down to the lowest rate that has been usual, and is silent at silentShare of
+	// that. The evidence is even at a seventh of the lowest rate.
+	silentShare = 1e-3
 	// Traffic has come back once it is likelier to be healthy than to be trickleShare of that.
 	trickleShare = 0.1
 	// A silence must last this many times longer than the longest gap that has been usual.
@@ -35,9 +35,9 @@ type silenceTest struct {
 }
 
 // observe takes the requests that ended in a span of time.
-func (t *silenceTest) observe(c *context, requests, span float64, warmingUp bool) {
-	s := sample{tally: tally{trials: requests}, span: span}
-	healthy := healthyShare * t.lowRate
+func (t *silenceTest) observe(c *context, s sample, warmingUp bool) {
+	requests, span := s.trials, s.span
+	healthy := t.lowRate
 	if t.open {
 		t.fall.run.add(s)
 		t.recovery = max(0, t.recovery-requests*math.Log(trickleShare)-(1-trickleShare)*healthy*span)

@@ -195,7 +195,7 @@ func (src *source) addFeed(st *stream, before []*feed) *feed {
 	}
 	f := &feed{stream: st}
 	if i := slices.IndexFunc(before, func(old *feed) bool { return old.stream == st }); i >= 0 {
-		f.drainRate = before[i].drainRate
+		f.load = before[i].load
 	}
 	src.feeds = append(src.feeds, f)
 	return f
@@ -323,6 +323,7 @@ func (t *tap) takeGauge(x, last float64, h *health) {
 	case meanRole:
 		if mean := x * t.scale; x != last && !(mean < t.feed.gaugeMean) {
 			t.feed.gaugeMean = mean
+			t.feed.gaugeFell = x < last
 		}
 	case waitingRole:
 		t.feed.waiting += x

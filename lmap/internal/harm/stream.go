@@ -18,10 +18,11 @@ const (
 	// A mean may be one slow request's doing, so it counts as one trial. One over twice trialSpan or more
 	// counts as two, so that a source which is read slowly does not have to wait for four.
 	trialSpan, maxTrials = 0.2, 2
-	// So many more requests than usual may be waiting before that says anything of the rest.
-	waitingAllowance = 2
-	// The rate at which requests end is averaged over about drainSpan, and taken to be at least minDrainRate.
-	drainSpan, minDrainRate = 0.3, 1
+	// Up to waitingMargin times as many requests may be waiting as the load explains, and waitingAllowance more,
+	// so that one or two slow requests say nothing of the rest.
+	waitingMargin, waitingAllowance = leastSlowdown, 2
+	// The load is averaged over at least loadSpan, and is taken to be at least minLoad requests a second.
+	loadSpan, minLoad = 0.3, 1
 )
 
 // stream is one group of a service's requests, over all its replicas, with their tests.
@@ -41,8 +42,8 @@ type stream struct {
 
 	// Each ladder is nil until some source has what it needs: buckets, a mean, or the requests that are waiting.
 	buckets, means, waits *ladder
-	// These learn the usual mean latency and the usual number of requests that are waiting.
-	meanLatency, waiting history
+	// These learn the usual mean latency, the usual number of requests that are waiting, and the time that each waits.
+	meanLatency, waiting, waitTime history
 	// These are the latest of each that stood out, for the evidence.
 	slowMean, manyWaiting float64
 
@@ -92,10 +93,10 @@ func (st *stream) observe(c *context, f *feed, span float64) {
 
 	st.observeFailures(c, f, span)
 	if f.counted {
-		st.silence.observe(c, requests, st.partOf(span), warmingUp)
+		st.silence.observe(c, st.sampleOf(requests, span), warmingUp)
 	}
 	if st.buckets != nil && len(f.bounds) > 0 {
-		st.buckets.observe(c, f.accumulate(), st.partOf(span), warmingUp, f.slower)
+		st.buckets.observe(c, st.sampleOf(f.accumulate(), span), warmingUp, f.slower)
 	}
 	if st.means != nil {
 		st.observeMean(c, f, span, warmingUp)
@@ -105,8 +106,10 @@ func (st *stream) observe(c *context, f *feed, span float64) {
 	}
 }
 
-// partOf returns the time that one replica's span stands for, since the spans of all of them overlap.
-func (st *stream) partOf(span float64) float64 { return span / float64(st.feeds) }
+// sampleOf returns a sample with no events yet. The spans of all replicas overlap, so each stands for its part of the time.
+func (st *stream) sampleOf(trials, span float64) sample {
+	return sample{tally: tally{trials: trials}, span: span / float64(st.feeds)}
+}
 
 func (st *stream) observeFailures(c *context, f *feed, span float64) {
 	trials := f.requests()
@@ -115,7 +118,7 @@ func (st *stream) observeFailures(c *context, f *feed, span float64) {
 	}
 	st.requests.learn(c, tally{trials: trials}, !c.ready)
 	for _, test := range st.failures {
-		s := sample{tally: tally{trials: trials}, span: st.partOf(span)}
+		s := st.sampleOf(trials, span)
 		for i := range f.failures {
 			if count := &f.failures[i]; count.test == test && count.total > 0 {
 				s.events = count.total
@@ -136,7 +139,7 @@ func (st *stream) observeMean(c *context, f *feed, span float64, warmingUp bool)
 	mean, requests := f.mean()
 	trials := min(requests, trialsIn(span))
 	st.meanLatency.learn(c, tally{trials: requests, events: mean * requests}, warmingUp)
-	st.means.observeValue(c, mean, trials, st.partOf(span), warmingUp)
+	st.means.observeValue(c, mean, !f.hasSum && f.gaugeFell, st.sampleOf(trials, span), warmingUp)
 	if mean > leastSlowdown*st.meanLatency.usual.ratio() {
 		st.slowMean = mean
 	}
@@ -145,10 +148,24 @@ func (st *stream) observeMean(c *context, f *feed, span float64, warmingUp bool)
 // observeWaiting estimates by Little's law how long the requests that are in progress will take. That shows
 // a fault before any slow request has ended, and in programs that do not time their requests.
 func (st *stream) observeWaiting(c *context, f *feed, span float64, warmingUp bool) {
-	f.drainRate += (f.requests()/span - f.drainRate) * (1 - math.Exp(-span/drainSpan))
+	usual := st.waiting.usual.ratio()
+	usualWait := st.waitTime.usual.ratio()
+	// In a burst the arrivals come first and the answers last, so the higher of the two rates is the load.
+	weight := 1 - math.Exp(-span/max(loadSpan, usualWait))
+	arrivals := f.requests() + f.waiting - f.load.waiting
+	f.load.waiting = f.waiting
+	f.load.arriving += weight * (arrivals/span - f.load.arriving)
+	f.load.leaving += weight * (f.requests()/span - f.load.leaving)
+	rate := max(f.load.arriving, f.load.leaving, minLoad)
 	st.waiting.learn(c, tally{trials: 1, events: f.waiting}, warmingUp)
-	excess := max(0, f.waiting-st.waiting.usual.ratio()-waitingAllowance)
-	st.waits.observeValue(c, excess/max(f.drainRate, minDrainRate), trialsIn(span), st.partOf(span), warmingUp)
+	st.waitTime.learn(c, tally{trials: f.requests(), events: f.waiting * span}, warmingUp)
+
+	// The number that are waiting is about Poisson around what the load explains.
+	expected := waitingMargin * max(usual, usualWait*rate)
+	excess := max(0, f.waiting-expected-2*math.Sqrt(expected)-waitingAllowance)
+	// A request is seen for as long as it waits, so observations are independent only that far apart.
+	trials := trialsIn(span) * min(1, span/usualWait)
+	st.waits.observeValue(c, excess/rate, false, st.sampleOf(trials, span), warmingUp)
 	if excess > 0 {
 		st.manyWaiting = f.waiting
 	}
@@ -234,6 +251,7 @@ func (st *stream) age(keep float64) {
 	st.requests.age(keep)
 	st.meanLatency.age(keep)
 	st.waiting.age(keep)
+	st.waitTime.age(keep)
 	st.silence.age(keep)
 	for _, f := range st.failures {
 		f.test.history.age(keep)
