@@ -114,7 +114,7 @@ func (d *Detector) stepVector(step *alarm.Step, features []float64) *Verdict {
 	}
 	d.scorer.Learn(&d.outcome)
 	if d.outcome.Adopted {
-		d.alarm.NoteAdoption()
+		d.alarm.AdoptLevels()
 	}
 	if v.Transition == WarmedUp {
 		v.Threshold, _ = d.scorer.Limits()

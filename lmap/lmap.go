@@ -89,7 +89,7 @@ func (l *LMAP) Step(t time.Time) *Verdict {
 		var adopted bool
 		step.Harms, adopted = l.harm.Step(step.Elapsed, ready)
 		if adopted {
-			d.alarm.NoteAdoption()
+			d.alarm.AdoptHarm()
 		}
 	}
 	if !due {

@@ -120,8 +120,12 @@ func (a *Alarm) CountReplicas(up int) {
 // Observed is the value of a blamed feature at a recent step in which it stood out.
 func (a *Alarm) Observed(feature int) float64 { return a.evidence.observed[feature] }
 
-// NoteAdoption says that a scorer has accepted what the open alarm shows as the new normal.
-func (a *Alarm) NoteAdoption() { a.adopted = true }
+// AdoptHarm says that the second scorer has accepted the open alarm's harm as the new normal.
+func (a *Alarm) AdoptHarm() { a.adopted = true }
+
+// AdoptLevels says that the first scorer has done so with what was unusual. That says nothing of
+// harm, so an alarm that has had any still ends as one that has recovered.
+func (a *Alarm) AdoptLevels() { a.adopted = a.adopted || a.Impact == "" }
 
 // Judge takes the next step after the warm-up.
 func (a *Alarm) Judge(step *Step, explainer Explainer) {

@@ -1,6 +1,10 @@
 package harm
 
-import "github.com/microview-io/microview/lmap/internal/alarm"
+import (
+	"math"
+
+	"github.com/microview-io/microview/lmap/internal/alarm"
+)
 
 const (
 	// A service is taken to fail as rarely as most do, until its own requests outweigh priorRequests.
@@ -25,15 +29,23 @@ func (f *failureTest) observe(c *context, s sample) {
 	if !c.ready || s.events == 0 && f.test.idle() {
 		return
 	}
-	floor := c.ErrorRatio / 2
-	usual := f.test.history.usual
-	withPrior := (usual.events + floor*priorRequests) / (usual.trials + priorRequests)
-	rule := shareRule{healthy: max(floor, withPrior), leastShare: usual.ratio() + c.ErrorRatio, alwaysBad: alwaysFailing}
-	if usual.ratio() >= alwaysFailing/2 {
-		// The prior must not make a fault of what the warm-up has shown, however short that was.
-		rule.healthy = max(rule.healthy, usual.ratio())
+	f.test.judge(c, s, failureRule(f.test.history.usual, c.ErrorRatio))
+}
+
+// failureRule takes a short history to be that of a service which fails rarely, as most do. If it has too
+// many failures for that, only the history says what is healthy, and so a fault must clearly differ from it.
+func failureRule(usual tally, leastRise float64) shareRule {
+	rare := leastRise / 2
+	rule := shareRule{
+		healthy:    max(rare, (usual.events+rare*priorRequests)/(usual.trials+priorRequests)),
+		leastShare: usual.ratio() + leastRise,
+		alwaysBad:  alwaysFailing,
 	}
-	f.test.judge(c, s, rule)
+	if expected := rare * usual.trials; usual.events > expected+2*math.Sqrt(expected)+1 {
+		rule.healthy = usual.ratio()
+		rule.leastContrast = minThreshold
+	}
+	return rule
 }
 
 func (f *failureTest) report(s *Scorer) {

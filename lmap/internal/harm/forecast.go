@@ -17,6 +17,8 @@ const (
 	leastUsage = 0.6
 	// A fall of this share of the limit shows that the usage can be given back.
 	releaseShare = 0.1
+	// One collection may come this share of the limit later than the others.
+	topMargin = 0.02
 	// A finding ends when the usage has reached no new height for two of its blocks, or at least this long.
 	minPlateau = 10
 )
@@ -101,26 +103,27 @@ func (f *forecast) addLimit(x float64) {
 	f.limit += x
 }
 
-func (f *forecast) observe(span float64) {
+func (f *forecast) observe(c *context, span float64) {
 	if !f.hasUsage || f.limit == 0 || math.IsInf(f.limit, 1) {
 		f.open = false
 		return
 	}
 	f.followTop(span)
-	nearLimit := f.usage >= leastUsage*f.limit
+	nearLimit := c.ready && f.usage >= leastUsage*f.limit
+	aboveUsual := f.usage > f.usualTop+topMargin*f.limit
 	for i := range f.trends {
 		t := &f.trends[i]
 		length := float64(int(1) << i)
 		if !t.add(f.usage, span, length) || !nearLimit {
 			continue
 		}
-		// The rise from one collection to the next is no leak, and stays below the usual top.
-		unusual := f.usage > f.usualTop || f.sinceRelease < troughs*length/2
-		if rise := t.slowestRise(); unusual && rise > 0 && t.least[troughs-1]+horizonBlocks*rise >= f.limit {
+		// The rise from one collection to the next is no leak. That of blocks which span collections is.
+		spansReleases := f.sinceRelease < length
+		if (aboveUsual || spansReleases) && t.forecast() >= f.limit {
 			f.hold(t.least[0], 2*max(length, span))
 		}
 	}
-	if f.usage >= f.limit && f.usualTop < f.limit {
+	if nearLimit && aboveUsual && f.usage >= f.limit {
 		f.hold(f.usualTop, 0)
 	}
 }
@@ -179,16 +182,25 @@ func (t *trend) add(usage, span, length float64) (finished bool) {
 	return true
 }
 
-// slowestRise is the least growth from one block to the next, and 0 while there are too few.
-func (t *trend) slowestRise() float64 {
-	if t.known < troughs {
-		return 0
-	}
+// forecast extends the slowest of the recent rises to the horizon, and returns 0 unless every block has
+// risen. Growth that has been slowing down, as a cache's does, is taken to go on slowing down.
+func (t *trend) forecast() float64 {
+	first := t.least[1] - t.least[0]
+	last := t.least[troughs-1] - t.least[troughs-2]
 	rise := math.Inf(1)
 	for i := 1; i < troughs; i++ {
 		rise = min(rise, t.least[i]-t.least[i-1])
 	}
-	return rise
+	if t.known < troughs || rise <= 0 {
+		return 0
+	}
+	slowing := min(1, math.Pow(last/first, 1.0/(troughs-2)))
+	usage := t.least[troughs-1]
+	for range horizonBlocks {
+		rise *= slowing
+		usage += rise
+	}
+	return usage
 }
 
 func (f *forecast) report(s *Scorer) {

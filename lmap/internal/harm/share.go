@@ -59,6 +59,8 @@ type shareRule struct {
 	healthy float64
 	// leastShare is the least bad share of a finding, and leastTime is the least time whose requests were all bad.
 	leastShare, leastTime float64
+	// leastContrast, if above minContrast, is how clearly a finding must differ from the history.
+	leastContrast float64
 	// alwaysBad is a share that is a fault even if there is no history to compare it with.
 	alwaysBad float64
 }
@@ -107,8 +109,8 @@ func (t *shareTest) watch(c *context, s sample, rule shareRule) {
 		// Each bad request of a healthy service starts a run, and a run passes h about once in e^h.
 		runs := rule.healthy * rise.run.trials / rise.run.span * c.FalsePeriod
 		threshold := max(minThreshold, math.Log(runs))
-		if rise.sum >= threshold {
-			t.begin(rise.run, rule, rise.sum/threshold)
+		if rise.sum >= threshold && t.differsFromHistory(rise.run, rule) {
+			t.begin(rise.run, rise.sum/threshold)
 			return
 		}
 	}
@@ -118,17 +120,25 @@ func isLargeEnough(run sample, rule shareRule) bool {
 	return run.events >= minBad && run.ratio() >= rule.leastShare && run.ratio()*run.span >= rule.leastTime
 }
 
-// begin opens a finding, unless the history is too short to say that the run differs from it. The
-// service may then always have been so, and the run is learned.
-func (t *shareTest) begin(run sample, rule shareRule, strength float64) {
-	t.rises = [len(oddsRatios)]cusum{}
+// differsFromHistory is a G-test of the run against the history. If that is too short to say
+// anything, the service may always have been as the run is, and the run is learned.
+func (t *shareTest) differsFromHistory(run sample, rule shareRule) bool {
+	if run.ratio() >= rule.alwaysBad {
+		return true
+	}
 	both := t.history.usual
 	both.add(run.tally)
 	contrast := t.history.usual.logLikelihood() + run.logLikelihood() - both.logLikelihood()
-	if contrast < minContrast && run.ratio() < rule.alwaysBad {
+	if contrast < minContrast {
 		t.history.release()
-		return
+		t.rises = [len(oddsRatios)]cusum{}
+		return false
 	}
+	return contrast >= rule.leastContrast
+}
+
+func (t *shareTest) begin(run sample, strength float64) {
+	t.rises = [len(oddsRatios)]cusum{}
 	t.history.unlearn(run.tally)
 	t.open = true
 	t.strength = strength

@@ -249,7 +249,7 @@ func (src *source) observe(c *context, now float64, values []float64) {
 		return
 	}
 	for _, f := range src.forecasts {
-		f.observe(span)
+		f.observe(c, span)
 	}
 	if fell || src.erratic {
 		return
