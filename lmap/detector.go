@@ -58,7 +58,10 @@ func NewDetector(cfg Config, names []string) (*Detector, error) {
 		d.scorer.Load(&cfg.Model.data)
 	}
 	for i, name := range names {
-		d.start(i, name, false)
+		d.start(i, false)
+		if from, known := cfg.Model.find(name); known {
+			d.scorer.LoadFeature(i, &cfg.Model.data, from)
+		}
 		meaning, kind := guess.OfFeature(name)
 		d.traits[i] = traits.Of(meaning, traits.PartOf(kind)).With(d.rules, name)
 		if !traits.Judged(meaning.Signal) {
@@ -182,16 +185,13 @@ func (d *Detector) vectors() perfeature.Vectors {
 
 // start gives index i, which may be one past the last, to a feature. Its traits and setNames
 // must follow before the next step.
-func (d *Detector) start(i int, name string, fromZero bool) {
+func (d *Detector) start(i int, fromZero bool) {
 	d.vectors().Reset(i)
 	if i == len(d.traits) {
 		d.traits = append(d.traits, traits.Traits{})
 	}
 	d.alarm.Start(i)
 	d.scorer.Start(i, fromZero)
-	if from, known := d.cfg.Model.find(name); known {
-		d.scorer.LoadFeature(i, &d.cfg.Model.data, from)
-	}
 }
 
 // setNames keeps the slice, which must never change.
@@ -220,7 +220,12 @@ func (d *Detector) configure(cfg Config, width int) {
 type featureConsumer struct{ *Detector }
 
 func (c featureConsumer) StartFeature(i int, feature features.Feature) {
-	c.start(i, feature.Name, feature.FromZero)
+	// A level that stood still and turns out to be a total had a rate of zero.
+	wasIdle := feature.Redeclared && feature.Rate && c.scorer.StoodStill(i)
+	c.start(i, feature.FromZero || wasIdle)
+	if from, known := c.cfg.Model.find(feature.Name); known && c.cfg.Model.data.Fits(from, feature.Rate) {
+		c.scorer.LoadFeature(i, &c.cfg.Model.data, from)
+	}
 }
 
 func (c featureConsumer) DescribeFeature(i int, name string, t traits.Traits) {

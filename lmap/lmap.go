@@ -74,12 +74,13 @@ func (l *LMAP) Observe(sourceID string, stamp time.Duration, values []float64) {
 
 // Step judges the latest observations. It returns nil if no source has moved since the last
 // step, or if there is no feature, unless after the warm-up a source has stalled or failed.
+// A source that is read less often than the interval counts as moving until its next reading is late.
 func (l *LMAP) Step(t time.Time) *Verdict {
 	d := l.detector
 	ready := d.verdict.Warmup == 1
 	// Classic is the reference, and has only the thesis's score.
 	findsHarm := d.cfg.Algorithm != Classic
-	due := l.features.Due()
+	due := l.features.Due(t)
 	if !due && !(ready && findsHarm && l.harm.Unanswered()) {
 		return nil
 	}
@@ -96,10 +97,14 @@ func (l *LMAP) Step(t time.Time) *Verdict {
 		return d.stepBlind(&step)
 	}
 	// The vector is built in the verdict's own slice, which saves a pass over memory.
-	sourcesUp := l.features.Extract(d.verdict.Features, ready)
-	d.alarm.CountReplicas(sourcesUp)
+	replicas := l.features.Extract(t, d.verdict.Features, ready)
+	d.alarm.CountReplicas(replicas)
 	return d.stepVector(&step, d.verdict.Features)
 }
+
+// Erratic names a source with a counter that keeps going down, and that counter, as when each scrape
+// lands on another worker. Such counters count as not observed. Both names are empty if there is none.
+func (l *LMAP) Erratic() (sourceID, counter string) { return l.features.Erratic() }
 
 // LeftOut names the features that Config.MaxFeatures has no room for.
 func (l *LMAP) LeftOut() []string { return l.features.LeftOut() }
@@ -133,5 +138,5 @@ func (l *LMAP) Reconfigure(cfg Config) (kept bool, err error) {
 // if there are none or the warm-up has not ended.
 func (l *LMAP) Model() *Model {
 	l.features.EnsureLayout()
-	return l.detector.snapshot(l.features.InUse, l.harm.Save())
+	return l.detector.snapshot(l.features.InUse, l.harm.Save(), true)
 }

@@ -23,9 +23,10 @@ type Model struct {
 }
 
 // Model returns what the detector has learned, or nil during the warm-up.
-func (d *Detector) Model() *Model { return d.snapshot(func(int) bool { return true }, nil) }
+func (d *Detector) Model() *Model { return d.snapshot(func(int) bool { return true }, nil, false) }
 
-func (d *Detector) snapshot(keep func(feature int) bool, requests harm.Saved) *Model {
+// snapshot also says which features are rates, if that is known and not only guessed from their names.
+func (d *Detector) snapshot(keep func(feature int) bool, requests harm.Saved, knowsRates bool) *Model {
 	var features []int
 	for i := range d.verdict.Names {
 		if keep(i) {

@@ -19,6 +19,8 @@ type scorer interface {
 	// Start begins the history of feature i again, which may be one past the last. A feature
 	// that was zero until now is judged at once, and any other is learned first.
 	Start(i int, fromZero bool)
+	// StoodStill reports whether feature i has mostly kept one value of late.
+	StoodStill(i int) bool
 	// Describe gives each feature's traits. It follows Configure and Start, before the next Measure.
 	Describe(list []traits.Traits)
 	// ReplicasChanged says that feature i rests on other replicas, whose number has changed by a ratio of 1 or more.

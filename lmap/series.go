@@ -75,13 +75,13 @@ func withMeanings(series []Series) []Series {
 	return series
 }
 
-func inputsOf(series []Series) []features.Input {
-	inputs := make([]features.Input, len(series))
+func inputsOf(series []Series) []features.Series {
+	inputs := make([]features.Series, len(series))
 	for i, s := range series {
-		inputs[i] = features.NewInput(features.Series{
+		inputs[i] = features.Series{
 			Key: s.Key, Name: s.Name, Labels: s.Labels, Kind: s.Kind, Bound: s.Bound,
 			Aggregate: s.Aggregate, Meaning: s.Meaning, TimedBy: s.TimedBy,
-		})
+		}
 	}
 	return inputs
 }

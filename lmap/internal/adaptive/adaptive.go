@@ -72,6 +72,9 @@ func (s *Scorer) Start(i int, fromZero bool) {
 	s.mahalanobis.Start(i)
 }
 
+// StoodStill reports whether feature i has mostly kept one value of late.
+func (s *Scorer) StoodStill(i int) bool { return s.baseline.StoodStill(i) }
+
 // Describe gives each feature's traits.
 func (s *Scorer) Describe(list []traits.Traits) {
 	s.baseline.Describe(list)

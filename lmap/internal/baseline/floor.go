@@ -112,6 +112,9 @@ func (b *Baseline) noteFractions(x []float64) {
 	}
 }
 
+// StoodStill reports whether most recent blocks left feature i as they found it.
+func (b *Baseline) StoodStill(i int) bool { return b.stillness[i] > 0.5 }
+
 func (b *Baseline) noteStillness() {
 	for i, x := range b.last {
 		b.stillness[i] *= 1 - stillnessWeight

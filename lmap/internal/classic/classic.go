@@ -78,6 +78,9 @@ func (s *Scorer) Start(i int, fromZero bool) {
 	}
 }
 
+// StoodStill reports whether feature i never moved while it was learned.
+func (s *Scorer) StoodStill(i int) bool { return s.count[i] >= tuning.SettleSteps && s.squares[i] == 0 }
+
 // Describe follows Start. The thesis treats all features alike.
 func (s *Scorer) Describe([]traits.Traits) { s.vectors.Compact() }
 

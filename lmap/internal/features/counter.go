@@ -8,6 +8,12 @@ const (
 	settleSeconds = 2.5
 	// burstEvents or more in one reading are a burst, and not a stray event.
 	burstEvents = 5
+
+	// A restart makes a total fall once. One that falls again within fallMemory readings is not one
+	// process's, as when scrapes land on any of several workers. No rate can be had from it.
+	fallMemory, untrustedFalls = 32, 2
+	// A further fall leaves no doubt, and is worth a warning.
+	erraticFalls = 3
 )
 
 // counter turns a running total into a rate. Many exporters refresh a total less
@@ -21,6 +27,8 @@ type counter struct {
 	// movedAt is when the total last rose, and gap is how long it had rested before that.
 	movedAt, gap float64
 	state        counterState
+	// falls counts those in a row that came close together. It is kept for so many more readings.
+	falls, fallsKeptFor uint8
 }
 
 type counterState uint8
@@ -58,14 +66,31 @@ func (c *counter) read(total, now float64) float64 {
 	case increase < 0:
 		// The counter was reset. How much it has counted since is unknown, so the rate stands.
 		c.movedAt = now
-		return 0
+		c.falls = min(c.falls+1, erraticFalls)
+		c.fallsKeptFor = fallMemory
+		increase = 0
 	case increase == 0:
 		c.rest(sinceRead, sinceMove)
 	default:
 		c.move(increase, sinceRead, sinceMove)
 		c.movedAt = now
 	}
+	if c.falls > 0 {
+		c.distrust()
+	}
 	return increase
+}
+
+// distrust withholds the rate of a total that keeps falling, and forgets falls that are long past.
+func (c *counter) distrust() {
+	if c.falls >= untrustedFalls {
+		c.rate = math.NaN()
+		c.state = irregular
+	}
+	c.fallsKeptFor--
+	if c.fallsKeptFor == 0 {
+		c.falls = 0
+	}
 }
 
 // rest sets the rate to zero, unless the counter may only be waiting for its next refresh.

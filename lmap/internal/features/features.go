@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/lmap/internal/traits"
+	"github.com/microview-io/microview/lmap/internal/tuning"
 )
 
 // Consumer is the stage that takes the vectors. It learns here of changes to what they hold.
@@ -33,13 +34,17 @@ type Feature struct {
 	Rate bool
 	// FromZero is set for a counter that appeared late, and so was zero until then.
 	FromZero bool
+	// Redeclared is set if the same index held the same series as a level and now holds its rate, or the reverse.
+	Redeclared bool
 }
 
 // Extractor holds a service's sources. While their series stay the same, it does not allocate.
 type Extractor struct {
-	consumer     Consumer
-	maxFeatures  int
-	startupSteps int
+	consumer    Consumer
+	maxFeatures int
+	clock       clock
+	// useStandIns is set if ticks confirm each other. Otherwise a source's last reading is held.
+	useStandIns bool
 
 	sources []*source
 	// fresh is set if a source has been observed since the last vector.
@@ -61,7 +66,10 @@ type Extractor struct {
 
 // New returns an extractor with no sources, whose vectors come an interval apart.
 func New(consumer Consumer, interval time.Duration, maxFeatures int) *Extractor {
-	return &Extractor{consumer: consumer, maxFeatures: maxFeatures, startupSteps: startupSteps(interval)}
+	return &Extractor{
+		consumer: consumer, maxFeatures: maxFeatures,
+		clock: clock{interval: interval}, useStandIns: tuning.RegimeOf(interval) == tuning.Fast,
+	}
 }
 
 // TakeSources moves another extractor's sources to this one, without their readings.
@@ -85,14 +93,14 @@ func (e *Extractor) SetMaxFeatures(limit int) (width int) {
 	return width
 }
 
-// SetSeries adds a source or replaces its series. It keeps the slice.
-func (e *Extractor) SetSeries(sourceID string, inputs []Input) {
+// SetSeries adds a source or replaces its series.
+func (e *Extractor) SetSeries(sourceID string, series []Series) {
 	src := e.source(sourceID)
 	if src == nil {
 		src = &source{id: sourceID}
 		e.sources = append(e.sources, src)
 	}
-	src.setInputs(inputs)
+	src.setSeries(series)
 	e.stale = true
 }
 
@@ -127,26 +135,44 @@ func (e *Extractor) Observe(sourceID string, stamp time.Duration, values []float
 	}
 	e.EnsureLayout()
 	src.observe(now, values)
-	src.observed = true
 	e.fresh = true
 }
 
-// Due reports whether there is a new vector to extract.
-func (e *Extractor) Due() bool {
+// Due reports whether there is a vector to extract at this time. There is one if a source has been
+// observed. There is also one at each interval while a source that is read less often waits for its next
+// reading, so that the later stages can count time in steps.
+func (e *Extractor) Due(t time.Time) bool {
 	e.EnsureLayout()
-	return e.fresh && len(e.columns) > 0
+	if e.fresh || len(e.columns) == 0 {
+		return len(e.columns) > 0
+	}
+	elapsed := e.clock.sinceLast(t)
+	return elapsed >= e.clock.interval/2 && slices.ContainsFunc(e.sources, func(src *source) bool {
+		return src.resting(e.clock.now+elapsed, e.clock.interval)
+	})
 }
 
-// Extract fills in the vector that is Due, and returns how many sources have values. After
+// Extract fills in the vector that is Due, and returns the number of replicas. After
 // the warm-up, a source that is observed for the first time is taken to be starting.
-func (e *Extractor) Extract(vector []float64, warmedUp bool) (sourcesUp int) {
+func (e *Extractor) Extract(t time.Time, vector []float64, warmedUp bool) (replicas int) {
 	e.fresh = false
-	sourcesUp = e.trackReplicas(warmedUp)
-	e.combineReplicas(vector)
+	e.clock.advance(t)
+	e.takeReadings(warmedUp)
+	replicas = e.combineReplicas(vector)
 	for _, h := range e.histograms {
-		h.report(vector)
+		h.report(vector, e.useStandIns)
 	}
-	return sourcesUp
+	return replicas
+}
+
+// Erratic names a source with a counter that keeps going down, and that counter. Both are empty if there is none.
+func (e *Extractor) Erratic() (sourceID, counter string) {
+	for _, src := range e.sources {
+		if src.erratic != "" {
+			return src.id, src.erratic
+		}
+	}
+	return "", ""
 }
 
 // LeftOut names the features for which there is no room.

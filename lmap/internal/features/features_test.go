@@ -36,17 +36,15 @@ func (r *recorder) want(t *testing.T, calls ...string) {
 	r.calls = nil
 }
 
-func input(name string, kind metric.Kind) Input {
-	return NewInput(Series{Key: name, Name: name, Kind: kind})
-}
+func named(name string, kind metric.Kind) Series { return Series{Key: name, Name: name, Kind: kind} }
 
 func wantVector(t *testing.T, e *Extractor, want ...float64) {
 	t.Helper()
-	if !e.Due() {
+	if !e.Due(time.Time{}) {
 		t.Fatal("no vector is due")
 	}
 	got := make([]float64, len(want))
-	e.Extract(got, false)
+	e.Extract(time.Time{}, got, false)
 	if fmt.Sprint(got) != fmt.Sprint(want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
@@ -55,16 +53,16 @@ func wantVector(t *testing.T, e *Extractor, want ...float64) {
 func TestALateCounterStartsFromZeroAndALateGaugeDoesNot(t *testing.T) {
 	r := new(recorder)
 	e := New(r, time.Second, 10)
-	e.SetSeries("a", []Input{input("depth", metric.Gauge)})
+	e.SetSeries("a", []Series{named("depth", metric.Gauge)})
 	e.Observe("a", time.Second, []float64{3})
 	wantVector(t, e, 3)
-	r.want(t, "start 0 {Name:depth Rate:false FromZero:false}")
+	r.want(t, "start 0 {Name:depth Rate:false FromZero:false Redeclared:false}")
 
-	e.SetSeries("a", []Input{input("errors", metric.Counter), input("heap", metric.Gauge), input("depth", metric.Gauge)})
+	e.SetSeries("a", []Series{named("errors", metric.Counter), named("heap", metric.Gauge), named("depth", metric.Gauge)})
 	e.Observe("a", 3*time.Second, []float64{8, 70, 4})
 	wantVector(t, e, 4, 4, 70)
-	r.want(t, "start 1 {Name:errors Rate:true FromZero:true}", "start 2 {Name:heap Rate:false FromZero:false}")
-	if e.Due() {
+	r.want(t, "start 1 {Name:errors Rate:true FromZero:true Redeclared:false}", "start 2 {Name:heap Rate:false FromZero:false Redeclared:false}")
+	if e.Due(time.Time{}) {
 		t.Error("a vector is due with nothing observed")
 	}
 }
@@ -73,7 +71,7 @@ func TestOnlySymptomsAreReportedWhileAReplicaIsOverdue(t *testing.T) {
 	r := new(recorder)
 	e := New(r, time.Second, 10)
 	for _, id := range []string{"a", "b"} {
-		e.SetSeries(id, []Input{input("depth", metric.Gauge), input("errors", metric.Gauge)})
+		e.SetSeries(id, []Series{named("depth", metric.Gauge), named("errors", metric.Gauge)})
 	}
 	e.Observe("a", time.Second, []float64{10, 1})
 	e.Observe("b", time.Second, []float64{20, 3})

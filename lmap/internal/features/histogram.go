@@ -19,15 +19,19 @@ type histogram struct {
 	bounds            []float64
 	exact, cumulative []float64
 	sum, count        float64
-	hasSum, wasReset  bool
+	hasSum            bool
+	// spoiled is set if a total fell, so that the increases do not add up to the interval's observations.
+	spoiled bool
 
-	// lastCount is that of the last interval that had any observation.
-	lastCount          float64
-	lastMean, lastTail float64
+	// These are of the last three intervals that had observations, the latest first.
+	means, tails [3]float64
 }
 
 func newHistogram(rateFeature int) *histogram {
-	return &histogram{rate: rateFeature, mean: none, tail: none, lastMean: math.NaN(), lastTail: math.NaN()}
+	h := &histogram{rate: rateFeature, mean: none, tail: none}
+	fillNaN(h.means[:])
+	fillNaN(h.tails[:])
+	return h
 }
 
 func (h *histogram) addBound(bound float64) {
@@ -54,24 +58,29 @@ func (h *histogram) add(kind metric.Kind, bucket int, increase, change float64) 
 	default:
 		h.exact[bucket] += increase
 	}
-	h.wasReset = h.wasReset || change < 0
+	h.spoiled = h.spoiled || change < 0
 }
 
 // report ends the interval, and sets the mean and the quantile in a vector that already has the rate.
-func (h *histogram) report(vector []float64) {
+func (h *histogram) report(vector []float64, useStandIns bool) {
 	mean, tail := h.drain()
-	// While the rate is held between an exporter's refreshes, so are these, unless
-	// that would make one slow request look like a lasting fault.
-	empty := math.IsNaN(mean) && math.IsNaN(tail)
-	held := empty && h.rate != none && vector[h.rate] > 0 && h.lastCount >= burstEvents
-	if !held {
-		h.lastMean, h.lastTail = mean, tail
+	switch {
+	case !math.IsNaN(mean) || !math.IsNaN(tail):
+		h.means = [...]float64{mean, h.means[0], h.means[1]}
+		h.tails = [...]float64{tail, h.tails[0], h.tails[1]}
+	case h.rate == none || !(vector[h.rate] > 0):
+		// Nothing was observed. A rate with no observation would be one that is held between readings.
+	case useStandIns:
+		mean = standIn(h.means[0], h.means[1], h.means[2])
+		tail = standIn(h.tails[0], h.tails[1], h.tails[2])
+	default:
+		mean, tail = h.means[0], h.tails[0]
 	}
 	if h.mean != none {
-		vector[h.mean] = h.lastMean
+		vector[h.mean] = mean
 	}
 	if h.tail != none {
-		vector[h.tail] = h.lastTail
+		vector[h.tail] = tail
 	}
 }
 
@@ -91,15 +100,14 @@ func (h *histogram) drain() (mean, tail float64) {
 	}
 	if h.count > 0 {
 		mean = h.sum / h.count
-		h.lastCount = h.count
 	}
-	if h.wasReset {
+	if h.spoiled {
 		mean, tail = math.NaN(), math.NaN()
 	}
 	clear(h.exact)
 	clear(h.cumulative)
 	h.sum, h.count = 0, 0
-	h.wasReset = false
+	h.spoiled = false
 	return mean, tail
 }
 

@@ -17,9 +17,9 @@ type Series struct {
 	TimedBy           string
 }
 
-// Input says which feature one series feeds. A node may have 100,000 of them, so it holds
+// input says which feature one series feeds. A node may have 100,000 of them, so it holds
 // the feature's whole name once, and that text is shared with the vector's names.
-type Input struct {
+type input struct {
 	key, feature string
 	bound        float64
 	aggregate    func([]float64) float64
@@ -31,21 +31,22 @@ type Input struct {
 	judged bool
 }
 
-// NewInput returns the compact form of a series.
-func NewInput(s Series) Input {
-	return Input{
+func newInput(s *Series) input {
+	return input{
 		key: s.Key, feature: s.Name + s.Labels, labelsAt: int32(len(s.Name)), kind: s.Kind, bound: s.Bound, aggregate: s.Aggregate,
 		meaning: unique.Make(s.Meaning),
 		judged:  s.Kind != metric.Timestamp && traits.Judged(s.Meaning.Signal),
 	}
 }
 
-func (in *Input) isTotal() bool { return in.kind != metric.Gauge && in.kind != metric.Timestamp }
+func (in *input) isTimestamp() bool { return in.kind == metric.Timestamp }
+
+func (in *input) isTotal() bool { return in.kind != metric.Gauge && !in.isTimestamp() }
 
 var suffixes = [...]string{traits.CountRate: ":rate", traits.Mean: ":mean", traits.Quantile: ":p99"}
 
 // featureName names one part of the series, such as NAME:rate{code="200"}.
-func (in *Input) featureName(part traits.Part) string {
+func (in *input) featureName(part traits.Part) string {
 	if suffixes[part] == "" {
 		return in.feature
 	}

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/microview-io/microview/lmap/internal/perfeature"
 	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/metric"
 )
@@ -57,10 +56,7 @@ func (e *Extractor) layout() {
 		}
 	}
 	for _, src := range e.sources {
-		src.findBuckets()
-		src.sums = perfeature.Sized(src.sums, len(e.columns))
-		fillNaN(src.sums)
-		src.sumByFeature()
+		src.finishLayout(len(e.columns))
 	}
 }
 
@@ -71,6 +67,8 @@ type planner struct {
 	featureByName   map[string]int
 	histogramByName map[string]*histogram
 	isLeftOut       map[string]bool
+	// formerHistograms has those of the last layout, by the index of their rate.
+	formerHistograms map[int]*histogram
 	// meanings has that of each column that is in use.
 	meanings map[int]metric.Meaning
 	// nextIdle is where the search for an idle column goes on.
@@ -83,6 +81,10 @@ func newPlanner(e *Extractor) *planner {
 	for i, name := range e.names {
 		e.columns[i].inUse = false
 		p.featureByName[name] = i
+	}
+	p.formerHistograms = make(map[int]*histogram, len(e.histograms))
+	for _, h := range e.histograms {
+		p.formerHistograms[h.rate] = h
 	}
 	return p
 }
@@ -142,10 +144,13 @@ func (p *planner) planSource(src *source) {
 	}
 }
 
-func (p *planner) histogramOf(in *Input, fromZero bool) *histogram {
+func (p *planner) histogramOf(in *input, fromZero bool) *histogram {
 	h := p.histogramByName[in.feature]
 	if h == nil {
 		h = newHistogram(p.claim(in, traits.CountRate, fromZero))
+		if former := p.formerHistograms[h.rate]; former != nil && h.rate != none {
+			h.means, h.tails = former.means, former.tails
+		}
 		p.histogramByName[in.feature] = h
 		p.histograms = append(p.histograms, h)
 	} else if h.rate != none {
@@ -155,7 +160,7 @@ func (p *planner) histogramOf(in *Input, fromZero bool) *histogram {
 }
 
 // claim marks the feature for one part of an input as in use, and returns its index or none.
-func (p *planner) claim(in *Input, part traits.Part, fromZero bool) int {
+func (p *planner) claim(in *input, part traits.Part, fromZero bool) int {
 	name := in.featureName(part)
 	i, known := p.featureByName[name]
 	if !known {
@@ -164,8 +169,16 @@ func (p *planner) claim(in *Input, part traits.Part, fromZero bool) int {
 	if i == none {
 		return none
 	}
-	p.addMeaning(i, in)
 	c := &p.columns[i]
+	if known && c.part.IsRate() != part.IsRate() {
+		if c.inUse {
+			// The replicas do not agree yet on whether this is a total, and a rate cannot be combined with a level.
+			return none
+		}
+		*c = column{}
+		p.start(i, Feature{Name: name, Rate: part.IsRate(), Redeclared: true})
+	}
+	p.addMeaning(i, in)
 	c.inUse = true
 	c.part = part
 	c.aggregate = in.aggregate
@@ -173,7 +186,7 @@ func (p *planner) claim(in *Input, part traits.Part, fromZero bool) int {
 }
 
 // addMeaning gives a feature the meaning of its first series. It counts failures only if all its series do.
-func (p *planner) addMeaning(i int, in *Input) {
+func (p *planner) addMeaning(i int, in *input) {
 	next := in.meaning.Value()
 	if meaning, has := p.meanings[i]; !has || meaning.Failed && !next.Failed {
 		p.meanings[i] = next
@@ -193,11 +206,20 @@ func (p *planner) add(feature Feature) int {
 		}
 		return none
 	}
+	p.start(i, feature)
+	return i
+}
+
+// start begins the history of column i again.
+func (p *planner) start(i int, feature Feature) {
 	p.names[i] = feature.Name
 	p.fromZero[i] = feature.FromZero
 	p.featureByName[feature.Name] = i
+	delete(p.formerHistograms, i)
+	for _, src := range p.sources {
+		src.standIns.forget(i, i+1)
+	}
 	p.consumer.StartFeature(i, feature)
-	return i
 }
 
 // freeColumn adds a column or, at the limit, empties one that is idle.

@@ -11,51 +11,43 @@ import (
 // startupTime is how long a replica that joins may behave unlike its peers.
 const startupTime = 10 * time.Second
 
-func startupSteps(interval time.Duration) int {
-	return max(tuning.SettleSteps, int(startupTime/interval))
-}
-
-// replicaState says whether a source keeps up with its peers. It counts in steps.
-type replicaState struct {
-	// observed is set if the source has had new values since the last step.
-	observed bool
-	// missed is the number of steps since its last values, and period is how long those took to come.
-	missed, period int
-	// starting is the number of steps for which it still counts as new.
-	starting int
-}
-
-// overdue reports whether the source is late. It may have died, and its peers taken over its work.
-func (r *replicaState) overdue() bool { return r.missed > r.period }
-
-// trackReplicas notes which sources have joined or fallen behind, and returns how many have values.
-func (e *Extractor) trackReplicas(warmedUp bool) (up int) {
+// takeReadings sets what each source offers to the present vector, and notes which have joined.
+func (e *Extractor) takeReadings(warmedUp bool) {
+	now := e.clock.now
 	for _, src := range e.sources {
-		src.starting = max(0, src.starting-1)
-		src.missed++
+		switch {
+		case !e.useStandIns:
+			src.offered = src.sums
+		case src.observed:
+			src.offered = src.standIns.afterReading(src.sums)
+		default:
+			src.offered = src.standIns.between(src.sums, e.columns, src.gap)
+		}
 		if src.observed {
-			if src.period == 0 && warmedUp {
-				src.starting = e.startupSteps
+			if src.arrivedAt == 0 && warmedUp {
+				src.startingUntil = now + max(startupTime, tuning.SettleSteps*e.clock.interval)
 			}
 			src.observed = false
-			src.period = src.missed
-			src.missed = 0
+			src.arrivedAt = now
 		}
-		if src.read {
-			up++
-		}
+		src.starting = now < src.startingUntil
+		src.late = src.overdue(now, e.clock.interval)
 	}
-	return up
 }
 
-// combineReplicas sets each feature that is not pooled.
-func (e *Extractor) combineReplicas(vector []float64) {
+// combineReplicas sets each feature that is not pooled, and returns the most sources that share one.
+// Sources of different kinds, such as a cgroup and an exporter, share none.
+func (e *Extractor) combineReplicas(vector []float64) (replicas int) {
 	alone := len(e.sources) == 1
 	if alone {
-		copy(vector, e.sources[0].sums)
+		copy(vector, e.sources[0].offered)
+		replicas = 1
 	}
 	for _, i := range e.combined {
 		vector[i] = e.combine(int(i))
+		if e.columns[i].inUse {
+			replicas = max(replicas, int(e.columns[i].replicas))
+		}
 	}
 	if alone {
 		// The mean of one replica is its own value, so from now on the copy is enough.
@@ -63,6 +55,7 @@ func (e *Extractor) combineReplicas(vector []float64) {
 			return e.columns[i].replicas == 1 && e.columns[i].aggregate == nil
 		})
 	}
+	return replicas
 }
 
 // combine aggregates feature i over the sources that report it. Another set of replicas gives
@@ -71,11 +64,11 @@ func (e *Extractor) combine(i int) float64 {
 	values := e.replicaValues[:0]
 	var anyStarting, anyOverdue, anyPunctual bool
 	for _, src := range e.sources {
-		if x := src.sums[i]; !math.IsNaN(x) {
+		if x := src.offered[i]; !math.IsNaN(x) {
 			values = append(values, x)
-			anyStarting = anyStarting || src.starting > 0
-			anyOverdue = anyOverdue || src.overdue()
-			anyPunctual = anyPunctual || !src.overdue()
+			anyStarting = anyStarting || src.starting
+			anyOverdue = anyOverdue || src.late
+			anyPunctual = anyPunctual || !src.late
 		}
 	}
 	e.replicaValues = values

@@ -3,7 +3,9 @@ package features
 import (
 	"math"
 	"slices"
+	"time"
 
+	"github.com/microview-io/microview/lmap/internal/perfeature"
 	"github.com/microview-io/microview/lmap/internal/simd"
 	"github.com/microview-io/microview/lmap/internal/tuning"
 	"github.com/microview-io/microview/lmap/metric"
@@ -13,26 +15,35 @@ import (
 // from the series' names, so that a tick reads little memory.
 type source struct {
 	id     string
-	inputs []Input
+	inputs []input
 	// values is parallel to inputs. It has each gauge's reading, and each counter's rate.
 	values []float64
 	// totals has the inputs that are not gauges, in order.
 	totals []runningTotal
+	// timed has the inputs that have timestamps of their own, in order.
+	timed []timedInput
+	// erratic is the name of a counter that keeps going down, or empty.
+	erratic string
 	// readAt is the stamp of the last observation, in seconds on the source's clock.
 	readAt float64
 	read   bool
 
 	runs []run
 	// sums has, for each feature, the sum of the values that feed it.
-	sums []float64
-	replicaState
+	sums     []float64
+	standIns standIns
+	// offered is what the source adds to the present vector. It is the sums, with any stand-ins.
+	offered []float64
+	pace
 }
 
 // runningTotal is a counter, or a part of a histogram.
 type runningTotal struct {
 	counter
-	histogram     *histogram
-	input, bucket int32
+	histogram              *histogram
+	input, feature, bucket int32
+	// timed is set if it is read as of its own timestamp.
+	timed bool
 }
 
 // run says that consecutive inputs feed consecutive features, so that one copy moves them all.
@@ -42,40 +53,71 @@ type run struct {
 	adds bool
 }
 
-// setInputs replaces the inputs. One that keeps its key and its kind keeps its last reading.
-func (src *source) setInputs(inputs []Input) {
-	type reading struct {
-		kind    metric.Kind
-		value   float64
-		counter counter
-	}
-	before := make(map[string]reading, len(src.inputs))
-	for i, total := range src.eachInput {
-		r := reading{kind: src.inputs[i].kind, value: src.values[i]}
-		if total != nil {
-			r.counter = total.counter
-		}
-		before[src.inputs[i].key] = r
-	}
-	unknown := reading{value: math.NaN()}
-	if src.read {
-		unknown.counter = counter{state: appeared, readAt: src.readAt, movedAt: src.readAt}
-	}
+// reading is what is kept of a series from one layout to the next.
+type reading struct {
+	kind    metric.Kind
+	value   float64
+	counter counter
+	// timing is the zero value for a series that has no timestamp.
+	timing timedInput
+	timed  bool
+}
 
-	src.inputs = inputs
-	src.values = make([]float64, len(inputs))
-	var totals []runningTotal
-	for i, in := range inputs {
-		r, known := before[in.key]
-		if !known || r.kind != in.kind {
-			r = unknown
+func (src *source) readingsByKey() map[string]*reading {
+	readings := make([]reading, len(src.inputs))
+	byKey := make(map[string]*reading, len(src.inputs))
+	for i, total := range src.eachInput {
+		readings[i] = reading{kind: src.inputs[i].kind, value: src.values[i]}
+		if total != nil {
+			readings[i].counter = total.counter
 		}
-		src.values[i] = r.value
-		if in.isTotal() {
-			totals = append(totals, runningTotal{counter: r.counter, input: int32(i)})
+		byKey[src.inputs[i].key] = &readings[i]
+	}
+	for _, timed := range src.timed {
+		readings[timed.input].timing = timed
+		readings[timed.input].timed = true
+	}
+	return byKey
+}
+
+// setSeries replaces the series. One that keeps its key, its kind and its clock keeps its last reading.
+func (src *source) setSeries(series []Series) {
+	before := src.readingsByKey()
+	src.inputs = make([]input, len(series))
+	src.values = make([]float64, len(series))
+	src.totals = nil
+	for i := range series {
+		src.inputs[i] = newInput(&series[i])
+		if src.inputs[i].isTotal() {
+			src.totals = append(src.totals, runningTotal{input: int32(i)})
 		}
 	}
-	src.totals = slices.Clone(totals)
+	src.totals = slices.Clone(src.totals)
+	src.findTimers(series)
+
+	fillNaN(src.values)
+	for i, total := range src.eachInput {
+		r, known := before[src.inputs[i].key]
+		switch {
+		case !known && total != nil && src.read:
+			total.counter = counter{state: appeared, readAt: src.readAt, movedAt: src.readAt}
+		case !known || r.kind != src.inputs[i].kind:
+			// A series that is declared anew has counted all along, so it does not rise from zero.
+		case total == nil:
+			src.values[i] = r.value
+		case total.timed == r.timed:
+			src.values[i] = r.value
+			total.counter = r.counter
+		}
+	}
+	for i := range src.timed {
+		timed := &src.timed[i]
+		in := &src.inputs[timed.input]
+		if r, known := before[in.key]; known && r.timed && r.kind == in.kind {
+			timed.collectedAt = r.timing.collectedAt
+			timed.span = r.timing.span
+		}
+	}
 }
 
 // eachInput yields every input's index, with its running total or nil for a gauge.
@@ -110,35 +152,74 @@ func (src *source) route(i, feature int, fed map[int]bool) {
 	src.runs = append(src.runs, next)
 }
 
-// findBuckets places each bucket in its histogram, once that has the bounds of every source.
-func (src *source) findBuckets() {
+// finishLayout comes once every source's inputs have been routed to so many features.
+func (src *source) finishLayout(width int) {
+	featureOf := slices.Repeat([]int32{none}, len(src.inputs))
+	for _, r := range src.runs {
+		for k := range r.length {
+			featureOf[r.input+k] = r.feature + k
+		}
+	}
+	for i := range src.timed {
+		src.timed[i].feature = featureOf[src.timed[i].input]
+	}
 	for i := range src.totals {
-		if total := &src.totals[i]; total.histogram != nil {
+		total := &src.totals[i]
+		total.feature = featureOf[total.input]
+		// Only now does a histogram have the bounds of every source.
+		if total.histogram != nil {
 			bucket, _ := slices.BinarySearch(total.histogram.bounds, src.inputs[total.input].bound)
 			total.bucket = int32(bucket)
 		}
 	}
+	src.standIns.resize(width)
+	src.sums = perfeature.Sized(src.sums, width)
+	fillNaN(src.sums)
+	src.sumByFeature()
 }
 
 func (src *source) observe(now float64, values []float64) {
+	if src.read {
+		src.previousGap = src.gap
+		src.gap = time.Duration((now - src.readAt) * float64(time.Second))
+	}
 	src.readAt = now
 	src.read = true
+	src.observed = true
+	src.erratic = ""
+	src.standIns.release()
 	simd.Screen(values, src.values, tuning.MaxMagnitude)
 	for i := range src.totals {
-		total := &src.totals[i]
-		x := src.values[total.input]
-		if math.IsNaN(x) {
-			continue
-		}
-		change := x - total.total
-		wasRead := total.state != unread
-		increase := total.read(x, now)
-		src.values[total.input] = total.rate
-		if total.histogram != nil && wasRead {
-			total.histogram.add(src.inputs[total.input].kind, int(total.bucket), increase, change)
+		if total := &src.totals[i]; !total.timed && !math.IsNaN(src.values[total.input]) {
+			src.readTotal(total, now)
 		}
 	}
+	src.observeTimed()
 	src.sumByFeature()
+}
+
+// readTotal replaces a total's value by its rate.
+func (src *source) readTotal(total *runningTotal, now float64) {
+	x := src.values[total.input]
+	change := x - total.total
+	wasRead := total.state != unread
+	increase := total.read(x, now)
+	src.values[total.input] = total.rate
+	if total.state == periodic && change == 0 {
+		src.standIns.hold(total.feature)
+	}
+	if total.falls >= erraticFalls && total.feature != none {
+		src.erratic = src.inputs[total.input].feature
+	}
+	if total.histogram == nil || !wasRead {
+		return
+	}
+	kind := src.inputs[total.input].kind
+	total.histogram.add(kind, int(total.bucket), increase, change)
+	// A sum of negative observations falls too.
+	if total.falls >= untrustedFalls && kind != metric.Sum {
+		total.histogram.spoiled = true
+	}
 }
 
 // sumByFeature adds up the values of each feature. A sum is NaN only if all its values are.
@@ -163,10 +244,15 @@ func (src *source) sumByFeature() {
 // forget drops the readings, so that no rate spans the time until the next.
 func (src *source) forget() {
 	src.read = false
-	src.replicaState = replicaState{}
+	src.pace = pace{}
+	src.erratic = ""
+	src.standIns.forget(0, math.MaxInt)
 	fillNaN(src.values)
 	for i := range src.totals {
 		src.totals[i].counter = counter{}
+	}
+	for i := range src.timed {
+		src.timed[i].collectedAt = math.NaN()
 	}
 }
 
