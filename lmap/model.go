@@ -39,6 +39,9 @@ func (d *Detector) snapshot(keep func(feature int) bool, requests harm.Saved, kn
 	data := modelformat.New(string(d.cfg.Algorithm), d.cfg.settings(), perfeature.Pick(d.verdict.Names, features))
 	d.scorer.Save(data, features)
 	data.Requests = requests
+	if knowsRates {
+		data.SetRates(func(j int) bool { return d.traits[features[j]].Part.IsRate() })
+	}
 	return newModel(data)
 }
 

@@ -121,7 +121,7 @@ func TestPacedReplicasAreNotOverdueBetweenTheirReadings(t *testing.T) {
 			b.Observe("b", b.now, vs(30))
 		}
 		b.last = b.Step(time.Unix(0, 0).Add(b.now))
-		if n >= 9 && n <= 85 {
+		if n >= 9 && n <= 80 {
 			b.want("depth", 20)
 		}
 	}

@@ -40,7 +40,7 @@ func TestAServiceKeepsOrLosesWhatItLearnedAsItsMonitorChanges(t *testing.T) {
 		{named + `}`, modelOf("other"), false, "fewer than half"},
 		{named + `}`, modelOf("m0"), true, ""},
 		{`{"maxFeatures": 9, "detector": {"sketchSize": 4, "falseAlarmPeriod": "5h"}}`, nil, true, ""},
-		{named + `}`, []byte(`{"format": "microview model", "version": 2}`), true, "newer model"},
+		{named + `}`, []byte(`{"format": "microview model", "version": 99}`), true, "newer model"},
 		{named + `, "interval": "1s"}`, modelOf("m0"), false, "learned at an interval of 100ms"},
 	} {
 		message := service("cart", "", 1)

@@ -165,11 +165,26 @@ func (p *pipeline) step(now time.Time, reads []transport.Read, detached bool) (r
 		p.withdraw(now, "empty")
 		p.event.Verdict = *v
 		p.checkFit(now)
+		p.checkCounters(now)
 		p.report(hooks.Tick, now, "", "")
 	} else if read && series == 0 && p.event.Verdict.Time.IsZero() && !slices.ContainsFunc(p.feeds, (*feed).mayGrow) {
 		p.warn(now, "empty", "there is no metric to judge: check what the target serves, and the monitor's spec.metrics and spec.exclude")
 	}
 	return reads, stale
+}
+
+// checkCounters warns once of a source whose counters keep going down.
+func (p *pipeline) checkCounters(now time.Time) {
+	const topic = "erratic"
+	source, counter := p.lmap.Erratic()
+	if source == "" {
+		p.withdraw(now, topic)
+	} else if _, active := p.activeWarnings[topic]; !active {
+		p.warn(now, topic, fmt.Sprintf(
+			"the counters of %s keep going down, such as %s, and so are not judged: if several workers share its port, give each a port "+
+				"of its own or turn on the client library's multi-process mode, and if it is no counter, correct its type",
+			source, counter))
+	}
 }
 
 // discountStall keeps time in which the agent did not run from counting as its sources' silence, because they may

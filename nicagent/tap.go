@@ -93,6 +93,9 @@ func (t *tappedLMAP) Step(now time.Time) *lmap.Verdict {
 	return t.inner.Step(now)
 }
 
+// Erratic changes nothing, so it is not recorded.
+func (t *tappedLMAP) Erratic() (sourceID, counter string) { return t.inner.Erratic() }
+
 // Model changes nothing, so it is not recorded.
 func (t *tappedLMAP) Model() *lmap.Model { return t.inner.Model() }
 
