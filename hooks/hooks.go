@@ -65,6 +65,8 @@ const (
 	SourceGone
 	// WarningOver says that the Warning of this Detail no longer holds. Not every one gets it.
 	WarningOver
+	// PaceChanged says that Paced now has the sources that are read less often than the interval.
+	PaceChanged
 )
 
 // Event is something that happened to one service.
@@ -85,6 +87,14 @@ type Event struct {
 	// Readings has one entry for each of the service's sources that is up.
 	Readings       []Reading
 	Source, Detail string
+	// Paced has at most 16 sources. The slice is never changed, so it may be kept.
+	Paced []PacedSource
+}
+
+// PacedSource is a source that is read less often than the interval, usually to spare its exporter.
+type PacedSource struct {
+	Source string
+	Period time.Duration
 }
 
 // Origin places a service. Namespace, Kind and Workload are empty outside Kubernetes.

@@ -52,3 +52,37 @@ func TestAServiceLingersUnlessItIsDeleted(t *testing.T) {
 		after(linger, "restarted")
 	})
 }
+
+func TestOnlyTheLastApplicationsCrashIsAFailure(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRegistry()
+		defer r.close()
+		_ = r.addMonitored("watched", settings{})
+		r.setSource("watched", "exporter", sourceState{})
+		failed := func(name string) (ids []string) {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			for id, state := range r.services[name].sources {
+				if state.failed {
+					ids = append(ids, id)
+				}
+			}
+			return ids
+		}
+		for _, name := range []string{"watched", "own"} {
+			for how, want := range map[departure][]string{vanished: {"sdk:2"}, dismissed: nil} {
+				_ = r.join(name, "sdk:1", 0, v1alpha1.Analysis{})
+				_ = r.join(name, "sdk:2", 0, v1alpha1.Analysis{})
+				r.leave(name, "sdk:1", vanished)
+				r.leave(name, "sdk:2", how)
+				if got := failed(name); !slices.Equal(got, want) {
+					t.Errorf("%s, departure %d: %q have failed", name, how, got)
+				}
+			}
+		}
+		time.Sleep(2 * linger)
+		if r.hasSource("watched", "sdk:2") || !r.hasSource("watched", "exporter") {
+			t.Error("a monitor's service should outlast its application, with its other sources")
+		}
+	})
+}

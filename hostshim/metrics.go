@@ -6,12 +6,13 @@ var (
 	servicesDesc = prometheus.NewDesc("microview_shim_services", "Services on this node.", nil, nil)
 	sourcesDesc  = prometheus.NewDesc("microview_shim_sources", "Sources, by whether they can be read: up or down.", []string{"state"}, nil)
 	seriesDesc   = prometheus.NewDesc("microview_shim_series", "Series in regions.", nil, nil)
+	skippedDesc  = prometheus.NewDesc("microview_shim_skipped_samples_total", "Samples in scrapes that could not be read. A malformed protobuf family counts as one.", nil, nil)
 	agentsDesc   = prometheus.NewDesc("microview_shim_agents", "Agents attached.", nil, nil)
 )
 
 // Describe and Collect make the registry the shim's account of its own work.
 func (*registry) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{servicesDesc, sourcesDesc, seriesDesc, agentsDesc} {
+	for _, desc := range []*prometheus.Desc{servicesDesc, sourcesDesc, seriesDesc, skippedDesc, agentsDesc} {
 		out <- desc
 	}
 }
@@ -40,4 +41,5 @@ func (r *registry) Collect(out chan<- prometheus.Metric) {
 	gauge(sourcesDesc, down, "down")
 	gauge(seriesDesc, series)
 	gauge(agentsDesc, agents)
+	out <- prometheus.MustNewConstMetric(skippedDesc, prometheus.CounterValue, float64(r.skippedSamples.Load()))
 }

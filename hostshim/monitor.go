@@ -13,6 +13,8 @@ import (
 	"github.com/microview-io/microview/hostshim/internal/process"
 	"github.com/microview-io/microview/hostshim/internal/scrape"
 	"github.com/microview-io/microview/internal/control/controlpb"
+	"github.com/microview-io/microview/internal/series/presets"
+	"github.com/microview-io/microview/lmap/metric"
 )
 
 // defaultBudgetPercent leaves an exporter that answers within 3 ms at the default interval.
@@ -65,6 +67,9 @@ func newPoller(ctx context.Context, r *registry, service string, target v1alpha1
 		wanted := cmp.Or(target.Scrape, analysis.Scrape)
 		pacing.Period = wanted.Period.Duration
 		pacing.Budget = cmp.Or(wanted.BudgetPercent, defaultBudgetPercent) / 100
+		p.consultPresets = func(series []metric.Series) presets.Scraping {
+			return presets.ScrapingOf(series, analysis.DisabledPresets)
+		}
 		p.source, err = scrape.Open(ctx, target.URL, scrape.Options{
 			Timeout: max(pace.LeastTimeout, p.interval), Pod: isPod, Waiting: p.noteWait,
 			Keep: func(name string) bool {

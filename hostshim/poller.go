@@ -3,6 +3,7 @@ package hostshim
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,6 +12,8 @@ import (
 	"github.com/microview-io/microview/internal/cadence"
 	"github.com/microview-io/microview/internal/control"
 	"github.com/microview-io/microview/internal/region"
+	"github.com/microview-io/microview/internal/series/presets"
+	"github.com/microview-io/microview/lmap/metric"
 )
 
 const (
@@ -36,10 +39,15 @@ type poller struct {
 	pacer       *pace.Pacer
 	// mayEnd is set if the source's program may finish its work and exit, which is then no failure.
 	mayEnd bool
+	// consultPresets is nil unless the source is an exporter. scraping is its last answer.
+	consultPresets func([]metric.Series) presets.Scraping
+	scraping       presets.Scraping
 
 	// state is what the registry has. The poller holds its region.
-	state         sourceState
-	layout, count int // of its series
+	state                   sourceState
+	layout, revision, count int // of its series
+	// oddFamilies is the number of the source's own warnings that the registry has.
+	oddFamilies int
 	// condition is what the region's header says.
 	condition region.Condition
 	// failures counts the polls that have failed in a row. suspected is set if one of them was the service's fault.
@@ -81,7 +89,18 @@ func (p *poller) poll(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	cost := pace.Poll{Answering: sample.Answering, Naming: p.namingCost(sample)}
+	cost := pace.Poll{Answering: sample.Answering}
+	// A series that is only declared anew is not charged for. That happens to each at most twice.
+	if sample.Layout != p.layout || len(sample.Series) != p.count {
+		cost.Naming = time.Duration(len(sample.Series)) * namingCost
+		if p.consultPresets != nil {
+			p.scraping = p.consultPresets(sample.Series)
+		}
+	}
+	cost.LeastPeriod = p.scraping.LeastPeriod
+	if sample.Skipped > 0 {
+		p.registry.skippedSamples.Add(int64(sample.Skipped))
+	}
 	if cost.Answering == 0 {
 		cost.Answering = time.Since(asked)
 	}
@@ -142,16 +161,10 @@ func (p *poller) setCondition(condition region.Condition) {
 	}
 }
 
-func (p *poller) namingCost(sample *source.Sample) time.Duration {
-	if sample.Layout == p.layout && len(sample.Series) == p.count {
-		return 0
-	}
-	return time.Duration(len(sample.Series)) * namingCost
-}
-
 // publish writes a sample. A slot never changes its meaning, so an agent whose
 // layout is a moment old still reads the right values: when series are removed
-// or outgrow the region, they move to a new one.
+// or outgrow the region, they move to a new one. A series whose kind is
+// corrected keeps its slot, which holds the same number as before.
 func (p *poller) publish(sample *source.Sample, paced pace.Pace) error {
 	next := p.state
 	next.err = ""
@@ -170,9 +183,14 @@ func (p *poller) publish(sample *source.Sample, paced pace.Pace) error {
 		next.series, p.count = nil, 0
 	}
 	next.region.Frame.Publish(sample.Stamp, sample.Values)
-	if !moved && count == p.count && p.state.err == "" && paced == p.state.pace {
+	sameSeries := !moved && count == p.count && sample.Revision == p.revision
+	if sameSeries && p.state.err == "" && paced == p.state.pace && len(sample.Warnings) == p.oddFamilies {
 		return nil
 	}
+	if sample.Revision != p.revision {
+		next.series, p.count = nil, 0
+	}
+	next.warnings = slices.Concat(p.scraping.Warnings, sample.Warnings)
 	for ; p.count < count; p.count++ {
 		next.series = next.series.with(control.EncodeSeries(sample.Series[p.count], p.count))
 	}
@@ -180,6 +198,9 @@ func (p *poller) publish(sample *source.Sample, paced pace.Pace) error {
 	if moved && p.state.region != nil {
 		p.state.region.Release()
 	}
-	p.state, p.layout = next, sample.Layout
+	p.state = next
+	p.layout = sample.Layout
+	p.revision = sample.Revision
+	p.oddFamilies = len(sample.Warnings)
 	return nil
 }

@@ -97,7 +97,10 @@ func (r *reconciler) stop() {
 }
 
 func (r *reconciler) setTargets(ctx context.Context, s *runningService, want *cluster.Service) {
-	polling := v1alpha1.Analysis{Interval: want.Analysis.Interval, Scrape: want.Analysis.Scrape, Metrics: want.Analysis.Metrics, Exclude: want.Analysis.Exclude}
+	polling := v1alpha1.Analysis{
+		Interval: want.Analysis.Interval, Scrape: want.Analysis.Scrape,
+		Metrics: want.Analysis.Metrics, Exclude: want.Analysis.Exclude, DisabledPresets: want.Analysis.DisabledPresets,
+	}
 	same, before := reflect.DeepEqual(polling, s.polling), s.targets
 	s.polling, s.targets = polling, map[string]*runningPoller{}
 	for _, target := range want.Targets {

@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -22,6 +23,8 @@ const maxServices = 4096
 // registry is the shim's list of services and their sources. Pollers and
 // applications write it, and each agent's session follows it.
 type registry struct {
+	skippedSamples atomic.Int64
+
 	mu       sync.Mutex // guards all below, and each service and watcher
 	services map[string]*service
 	hooks    []*controlpb.Hook
@@ -61,6 +64,8 @@ type sourceState struct {
 	live   bool
 	series seriesList
 	err    string
+	// warnings are for the user, and do not keep it from being read.
+	warnings []string
 	// bridged is set if an application publishes the region's snapshots.
 	bridged bool
 	// failed says that it has no region because its program has crashed.

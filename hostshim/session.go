@@ -144,6 +144,7 @@ func (s *session) export(c change, before exports) *controlpb.Service {
 	for _, id := range slices.Sorted(maps.Keys(c.sources)) {
 		state := c.sources[id]
 		source := &controlpb.Source{Id: id, Live: state.live, Bridged: state.bridged, Error: state.err, Failed: state.failed, Poller: state.poller}
+		source.Warnings = state.warnings
 		describePace(state.pace, source)
 		source.Pod, source.Container, source.Sidecars = state.place.Pod, state.place.Container, state.place.Sidecars
 		out.Sources, out.Hooked = append(out.Sources, source), out.Hooked || state.verdicts != nil

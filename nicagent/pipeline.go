@@ -40,6 +40,8 @@ type pipeline struct {
 	// event is reused for every tick, so between ticks it holds the latest verdict.
 	event   hooks.Event
 	tracker anomaly.Tracker
+	// paced is what hooks were last told of the sources' periods.
+	paced []hooks.PacedSource
 	// warned has the time of the last warning on each topic.
 	warned map[string]time.Time
 	// activeWarnings has the last warning of each topic, until it is withdrawn.
@@ -90,13 +92,8 @@ func (p *pipeline) apply(plan *plan, reader transport.Reader) {
 		}
 	}
 
-	for topic, restless := range map[string]bool{"slow": false, "restless": true} {
-		if i := slices.IndexFunc(plan.sources, func(s sourcePlan) bool { return s.paceProblem != "" && s.restless == restless }); i >= 0 {
-			p.warn(now, topic, plan.sources[i].paceProblem)
-		} else {
-			p.withdraw(now, topic)
-		}
-	}
+	p.followPaces(now, plan.sources)
+	p.followSourceWarnings(now, plan.sources)
 	if plan.problem != "" {
 		p.warn(now, "settings", plan.problem)
 	}

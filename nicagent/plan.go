@@ -50,12 +50,13 @@ type sourcePlan struct {
 	// These are as in controlpb.Source.
 	bridged, failed bool
 	poller          uint64
+	warnings        []string
 	series          []lmap.Series
 	slots           []slot // parallel to series
 	// offered has every series, judged or not, and offeredSlots is parallel to them. Only a recording keeps them.
 	offered      *declare.Source
 	offeredSlots []slot
-	// described has the descriptors of those series. It is nil unless a hook needs readings.
+	// described has the descriptors of those series, without the timestamps at their end. It is nil unless a hook needs readings.
 	described *hooks.Source
 	// capture is nil unless it is a source of packets.
 	capture *capturePlan
@@ -93,6 +94,7 @@ func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis,
 	out.period = time.Duration(source.GetPeriodNanos())
 	out.restless = source.GetRestless()
 	out.paceProblem = paceProblem(source)
+	out.warnings = source.GetWarnings()
 	out.bridged = source.GetBridged()
 	out.failed = source.GetFailed()
 	out.poller = source.GetPoller()
@@ -125,6 +127,8 @@ func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis,
 	out.series = chosen.Series
 	for _, i := range chosen.Indices {
 		out.slots = append(out.slots, slots[i])
+	}
+	for _, i := range chosen.Indices[:chosen.Metrics] {
 		out.described.Series = append(out.described.Series, offered.Series[i].Series)
 	}
 	return out

@@ -48,7 +48,7 @@ func (p *pipeline) readings(now time.Time) []hooks.Reading {
 		r := hooks.Reading{Source: f.described}
 		if f.clock.read.Equal(now) {
 			r.Time = now.Add(-f.clock.waited)
-			r.Values = f.values
+			r.Values = f.values[:len(f.described.Series)]
 		}
 		list = append(list, r)
 	}

@@ -28,9 +28,10 @@ var (
 	adoptedDesc     = serviceDesc("microview_adopted_total", "Anomalies that did not recover, and became the new level.")
 	blameDesc       = serviceDesc("microview_blame", "A metric's share of the score at the onset of the open anomaly, or of one in the last 5 minutes.", "metric", "category")
 	sourcesDownDesc = serviceDesc("microview_sources_down", "Sources that have stopped giving samples.")
+	periodDesc      = serviceDesc("microview_source_period_seconds", "The time between the scrapes of a source that is read less often than the interval.", "source")
 
 	serviceDescs = []*prometheus.Desc{
-		scoreDesc, thresholdDesc, stateDesc, anomaliesDesc, anomalousDesc, impactDesc, impactsDesc, adoptedDesc, blameDesc, sourcesDownDesc,
+		scoreDesc, thresholdDesc, stateDesc, anomaliesDesc, anomalousDesc, impactDesc, impactsDesc, adoptedDesc, blameDesc, sourcesDownDesc, periodDesc,
 	}
 )
 
@@ -51,12 +52,13 @@ func serviceDesc(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc(name, help, append([]string{"service", "namespace", "workload", "node"}, labels...), nil)
 }
 
-// serviceMetrics is what /metrics says of a service, in at most 23 series.
+// serviceMetrics is what /metrics says of a service, in at most 23 series, and one for each paced source.
 type serviceMetrics struct {
 	mu      sync.Mutex // guards all below
 	ticks   tickSummary
 	sources int
 	down    map[string]struct{}
+	paced   []hooks.PacedSource
 }
 
 type tickSummary struct {
@@ -84,6 +86,8 @@ func (s *serviceMetrics) observe(e *hooks.Event) {
 		s.down[e.Source] = struct{}{}
 	case hooks.SourceUp:
 		delete(s.down, e.Source)
+	case hooks.PaceChanged:
+		s.paced = e.Paced
 	default:
 	}
 }
@@ -154,6 +158,7 @@ func (s *serviceMetrics) collect(out chan<- prometheus.Metric, service string, o
 	t := s.ticks
 	present := s.state()
 	down := len(s.down)
+	paced := s.paced
 	s.mu.Unlock()
 
 	send := func(desc *prometheus.Desc, kind prometheus.ValueType, value float64, labels ...string) {
@@ -171,6 +176,9 @@ func (s *serviceMetrics) collect(out chan<- prometheus.Metric, service string, o
 		send(impactDesc, prometheus.GaugeValue, oneIf(anomalous && t.anomaly.Impact == impact), string(impact))
 	}
 	send(sourcesDownDesc, prometheus.GaugeValue, float64(down))
+	for _, p := range paced {
+		send(periodDesc, prometheus.GaugeValue, p.Period.Seconds(), p.Source)
+	}
 	if t.ready {
 		send(scoreDesc, prometheus.GaugeValue, t.score)
 		send(thresholdDesc, prometheus.GaugeValue, t.threshold)

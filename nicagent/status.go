@@ -15,9 +15,6 @@ import (
 // maxProblems bounds each kind of problem in a status: sources that are down, slow sources and warnings.
 const maxProblems = 4
 
-// maxPaced bounds the sources whose periods a status gives.
-const maxPaced = 16
-
 // statusTable holds each service's status for the shim. It keeps only the latest and not a queue, so a new session
 // gets the full state, and a slow one misses only states that have already passed.
 type statusTable struct {
@@ -37,7 +34,7 @@ type serviceStatus struct {
 	// down maps each source that is down to the cause.
 	down map[string]string
 	// paced has the sources that the shim polls less often than the interval, and slow the warnings of that.
-	paced    []*controlpb.PacedSource
+	paced    []hooks.PacedSource
 	slow     []string
 	warnings []string
 	// anomaly is the latest one, whether it is open or has ended.
@@ -64,13 +61,9 @@ func (t *statusTable) follow(service *controlpb.Service) {
 	}
 	s.sources = len(service.GetSources())
 	s.slow = nil
-	s.paced = nil
 	for _, source := range service.GetSources() {
 		if problem := paceProblem(source); problem != "" && len(s.slow) < maxProblems {
 			s.slow = append(s.slow, problem)
-		}
-		if source.GetPeriodNanos() > 0 && len(s.paced) < maxPaced {
-			s.paced = append(s.paced, &controlpb.PacedSource{Id: source.GetId(), PeriodNanos: source.GetPeriodNanos()})
 		}
 	}
 	maps.DeleteFunc(s.down, func(id, _ string) bool {
@@ -119,6 +112,8 @@ func (t *statusTable) note(event *hooks.Event) {
 		}
 	case hooks.WarningOver:
 		s.warnings = slices.DeleteFunc(s.warnings, func(w string) bool { return w == event.Detail })
+	case hooks.PaceChanged:
+		s.paced = event.Paced
 	case hooks.ServiceRemoved:
 		delete(t.services, event.Service)
 	default:
@@ -162,7 +157,9 @@ func (t *statusTable) next() *controlpb.Status {
 			continue
 		}
 		status := &controlpb.Status{Service: name, State: s.state, Features: uint32(s.features), LastAnomaly: control.EncodeAnomaly(&s.anomaly)}
-		status.Paced = s.paced
+		for _, paced := range s.paced {
+			status.Paced = append(status.Paced, &controlpb.PacedSource{Id: paced.Source, PeriodNanos: int64(paced.Period)})
+		}
 		if len(s.down) >= s.sources && !s.anomaly.Open() {
 			status.State = controlpb.Status_PENDING
 		}

@@ -92,16 +92,23 @@ type Service struct {
 	Warmup    float64 `json:"warmup"`
 	Features  int     `json:"features"`
 	// Trend is the highest ratio of score to threshold in each of the last 60 seconds.
-	Trend        Values    `json:"trend"`
-	SourcesDown  []Source  `json:"sourcesDown,omitempty"`
-	Warnings     []string  `json:"warnings,omitempty"`
-	LastIncident *Incident `json:"lastIncident,omitempty"`
+	Trend        Values        `json:"trend"`
+	SourcesDown  []Source      `json:"sourcesDown,omitempty"`
+	Paced        []PacedSource `json:"paced,omitempty"`
+	Warnings     []string      `json:"warnings,omitempty"`
+	LastIncident *Incident     `json:"lastIncident,omitempty"`
 }
 
 // Source is a source of metrics that has stopped giving samples.
 type Source struct {
 	Source string `json:"source"`
 	Detail string `json:"detail"`
+}
+
+// PacedSource is a source that is read less often than the interval.
+type PacedSource struct {
+	Source        string  `json:"source"`
+	PeriodSeconds float64 `json:"periodSeconds"`
 }
 
 // Feature is one of a service's metrics.

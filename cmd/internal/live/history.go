@@ -45,6 +45,8 @@ func (h *History) Handle(_ context.Context, e *hooks.Event) error {
 		h.service(e).warn(e)
 	case hooks.WarningOver:
 		h.service(e).forgetWarning(e.Detail)
+	case hooks.PaceChanged:
+		h.service(e).paced = e.Paced
 	case hooks.ServiceRemoved:
 		if s := h.services[e.Service]; s != nil {
 			s.finish(e.Time)

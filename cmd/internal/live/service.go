@@ -32,6 +32,7 @@ type service struct {
 	// trend is a circular buffer, indexed by the Unix second.
 	trend    [trendSeconds]peak
 	down     []Source
+	paced    []hooks.PacedSource
 	warnings []warning
 	rankings []ranking
 
@@ -123,6 +124,9 @@ func (s *service) summary(now time.Time) Service {
 		if p := s.trend[uint64(second)%trendSeconds]; p.second == second {
 			out.Trend[i] = math.Round(100*p.ratio) / 100
 		}
+	}
+	for _, p := range s.paced {
+		out.Paced = append(out.Paced, PacedSource{Source: p.Source, PeriodSeconds: p.Period.Seconds()})
 	}
 	for _, w := range s.warnings {
 		if now.Sub(w.at) < warningTime {

@@ -85,3 +85,24 @@ func TestAPodsWordsStayText(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestOnlyAnUnplannedEndIsACrash(t *testing.T) {
+	const containers = "containers: [{name: app}], initContainers: [{name: proxy, restartPolicy: Always}]"
+	for _, c := range []struct {
+		policy, status string
+		want           bool
+	}{
+		{"Always", "containerStatuses: [{name: app, state: {terminated: {exitCode: 0}}}]", true},
+		{"Always", "containerStatuses: [{name: app, state: {waiting: {}}, lastState: {terminated: {exitCode: 137}}}]", true},
+		{"Always", "containerStatuses: [{name: app, state: {waiting: {}}}]", false},
+		{"Never", "containerStatuses: [{name: app, state: {terminated: {exitCode: 0}}}]", false},
+		{"OnFailure", "containerStatuses: [{name: app, state: {terminated: {exitCode: 1}}}]", true},
+		{"Never", "initContainerStatuses: [{name: proxy, state: {terminated: {exitCode: 143}}}]", false},
+	} {
+		pod := decode[corev1.Pod](t, "{spec: {restartPolicy: "+c.policy+", "+containers+"}, status: {"+c.status+"}}")
+		targets := cgroupTargets(nil, pod)
+		if crashed := targets[0].Crashed || targets[1].Crashed; crashed != c.want || targets[0].MayEnd != (c.policy != "Always") {
+			t.Errorf("%s with %s: got %+v", c.policy, c.status, targets)
+		}
+	}
+}

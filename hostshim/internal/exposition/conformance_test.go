@@ -4,8 +4,8 @@ import "fmt"
 
 // conformance is what each case of the OpenMetrics suite holds.
 var conformance = map[string][]string{
-	"counter_exemplars":                {"counter a_total = 0"},
-	"counter_exemplars_empty_brackets": {"counter a_total = 0"},
+	"counter_exemplars":                {"counter a_total = 0", "time a_total = 123"},
+	"counter_exemplars_empty_brackets": {"counter a_total = 0", "time a_total = 123"},
 	"counter_unit":                     {"counter cc_seconds_total = 1"},
 	"duplicate_timestamps_0":           {`gauge a a="1" foo="bar" = 3`, `gauge a a="2" foo="bar" = 5`},
 	"duplicate_timestamps_1":           {`gauge a a="1" foo="bar" = 3`, `gauge a a="2" foo="bar" = 5`},
@@ -57,6 +57,7 @@ var conformance = map[string][]string{
 	"timestamps": {
 		`counter a_total foo="1" = 1`, `counter a_total foo="2" = 1`, `counter a_total foo="3" = 1`, `counter a_total foo="4" = 1`,
 		`counter a_total foo="5" = 1`, "counter b_total = 2",
+		`time a_total foo="3" = 1.1`, `time a_total foo="4" = 1.2345678901234567e+19`, `time a_total foo="5" = 1500`, "time b_total = 1.23456789e+09",
 	},
 	"type_help_switched": {"counter a_total = 1"},
 	"uint64_counter":     {"counter a_total = 9.223372036854776e+18"},

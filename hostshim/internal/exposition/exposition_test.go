@@ -26,7 +26,7 @@ func all(string) bool { return true }
 func lines(sample *source.Sample) []string {
 	var out []string
 	for i, s := range sample.Series {
-		line := [...]string{"gauge", "counter", "sum", "count", "upto", "bucket"}[s.Kind] + " " + s.Name
+		line := [...]string{"gauge", "counter", "sum", "count", "upto", "bucket", "time"}[s.Kind] + " " + s.Name
 		if s.Windowed {
 			line = "windowed " + s.Name
 		}
@@ -159,7 +159,9 @@ func TestBadBodiesAreNamed(t *testing.T) {
 		format     Format
 		body, want string
 	}{
-		{Text, "a 1\n<html>", "line 2"},
+		{Text, "\n<html>\nwidth 1\n</html>", "line 2"},
+		{Text, strings.Repeat("<p>\n", hopelessLines) + "# TYPE a gauge\na 1", "line 1"},
+		{Text, "# TYPE a gauge\na 1\n" + strings.Repeat("<p>\n", MaxSeries+1), "limit of 65536 samples"},
 		{Text, `a{x="1} 2`, "expected a series"},
 		{Text, "a one", "a number"},
 		{Text, "a 1 2x", "timestamp"},
@@ -210,7 +212,7 @@ func TestInventedLabelsDoNotPileUp(t *testing.T) {
 
 func TestASteadyScrapeDoesNotAllocate(t *testing.T) {
 	for format, body := range map[Format][]byte{
-		Text:     []byte("# TYPE a counter\na{x=\"1\"} 1.25e+06\na{x=\"2\"} 2 17\nb NaN\nc 0.5\n"),
+		Text:     []byte("# TYPE a counter\na{x=\"1\"} 1.25e+06\na{x=\"2\"} 2 17\nb NaN\nc 0.5\nh_bucket{le=\"1\"} 1\nh_count 2\n"),
 		Protobuf: slices.Concat(nativeHistogram(t, 1.1, 0, 1, 5, -2), nativeHistogram(t, 0, 1)),
 	} {
 		d := NewDecoder(all)
@@ -263,8 +265,9 @@ func FuzzText(f *testing.F) {
 		_, _ = used.Decode(Text, []byte(first))
 		got, gotOK := values(used)
 		want, wantOK := values(NewDecoder(all))
-		// A series keeps the type that it was first seen with.
-		if !strings.Contains(first+second, "TYPE") && (gotOK != wantOK || !slices.Equal(got, want)) {
+		// A series keeps the type that it was first seen with, and its siblings may have given that.
+		typed := slices.ContainsFunc([]string{"TYPE", "_sum", "_count", "_bucket"}, func(word string) bool { return strings.Contains(first+second, word) })
+		if !typed && (gotOK != wantOK || !slices.Equal(got, want)) {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	})

@@ -25,6 +25,8 @@ const (
 
 	metricLabel, metricGauge, metricCounter, metricSummary, metricUntyped, metricHistogram = 1, 2, 3, 4, 5, 7
 
+	metricTimestamp = 6
+
 	labelName, labelValue       = 1, 2
 	plainValue                  = 1
 	sampleCount, sampleSum      = 1, 2
@@ -42,10 +44,15 @@ const (
 
 // protobufState turns one metric at a time into series. It stops at the first error.
 type protobufState struct {
-	d      *Decoder
-	err    error
-	name   []byte
-	metric []byte
+	d        *Decoder
+	err      error
+	name     []byte
+	metric   []byte
+	declared declaration
+	// stamp is the metric's time in milliseconds, or zero.
+	stamp int64
+	// written has the indices that the family has set so far.
+	written []int
 	// key begins with the metric's name and labels, as they were encoded.
 	key                []byte
 	negative, positive nativeBuckets
@@ -74,20 +81,35 @@ func (d *Decoder) decodeProtobuf(body []byte) error {
 		clear(p.negative.spans[:cap(p.negative.spans)])
 		clear(p.positive.spans[:cap(p.positive.spans)])
 	}()
-	for len(body) > 0 && p.err == nil {
+	for len(body) > 0 {
 		family, n := protowire.ConsumeBytes(body)
 		if n < 0 {
 			return errors.New("the protobuf body is cut off, or is not length-delimited")
 		}
-		p.family(family)
 		body = body[n:]
+		samples := d.samples
+		p.family(family)
+		if p.err == nil {
+			continue
+		}
+		// What was read of a malformed family before its fault cannot be trusted either.
+		for _, i := range p.written {
+			d.sample.Values[i] = math.NaN()
+		}
+		d.samples = samples
+		if err := d.skip(p.name, 0, p.err); err != nil {
+			return err
+		}
+		p.err = nil
 	}
-	return p.err
+	d.odd.typed = true
+	return nil
 }
 
 func (p *protobufState) family(family []byte) {
 	var kind dto.MetricType
 	p.name = nil
+	p.written = p.written[:0]
 	for m := (message{rest: family}); m.next(&p.err); {
 		switch m.number {
 		case familyName:
@@ -96,6 +118,7 @@ func (p *protobufState) family(family []byte) {
 			kind = dto.MetricType(m.count())
 		}
 	}
+	p.declared = declarationOf(kind)
 	for m := (message{rest: family}); m.next(&p.err); {
 		if m.number == familyMetric {
 			p.write(kind, m.bytes)
@@ -103,13 +126,29 @@ func (p *protobufState) family(family []byte) {
 	}
 }
 
+func declarationOf(kind dto.MetricType) declaration {
+	switch kind {
+	case dto.MetricType_UNTYPED:
+		return undeclared
+	case dto.MetricType_GAUGE:
+		return declaredGauge
+	case dto.MetricType_COUNTER:
+		return declaredCounter
+	default:
+		return declaredPart
+	}
+}
+
 func (p *protobufState) write(kind dto.MetricType, encoded []byte) {
 	// No line of text is spelled with a line feed.
 	p.metric, p.key = encoded, protowire.AppendBytes(append(p.key[:0], '\n'), p.name)
+	p.stamp = 0
 	var values [metricHistogram + 1][]byte
 	for m := (message{rest: encoded}); m.next(&p.err); {
 		if m.number == metricLabel {
 			p.key = protowire.AppendBytes(p.key, m.bytes)
+		} else if m.number == metricTimestamp {
+			p.stamp = int64(m.count())
 		} else if m.number <= metricHistogram {
 			values[m.number] = m.bytes
 		}
@@ -166,7 +205,7 @@ func (p *protobufState) add(of part, value float64) {
 	}
 	head := len(p.key)
 	if head > 2*maxSeriesBytes { // every bucket repeats them
-		p.err = fmt.Errorf("a series of %.60s has more than the limit of %d KiB of name and labels", p.name, maxSeriesBytes>>10)
+		p.err = errLongSeries
 		return
 	}
 	p.key = binary.LittleEndian.AppendUint64(append(p.key, of.suffix...), math.Float64bits(of.bound))
@@ -183,7 +222,7 @@ func (p *protobufState) add(of part, value float64) {
 			if p.err != nil {
 				return
 			}
-			s = known.add(string(p.key), index)
+			s = known.add(string(p.key), index, nil)
 		}
 	}
 	p.key = p.key[:head]
@@ -192,11 +231,15 @@ func (p *protobufState) add(of part, value float64) {
 		value += p.d.sample.Values[s.index]
 	}
 	p.d.set(s.index, value)
+	if s.index != dropped && len(p.written) < MaxSeries {
+		p.written = append(p.written, s.index)
+	}
+	p.d.noteStamp(s.index, float64(p.stamp)/1000)
 }
 
 // identify returns the index of a series whose spelling is new.
 func (p *protobufState) identify(of part) (index int) {
-	s := metric.Series{Name: string(p.name) + of.suffix, Kind: of.kind, Bound: of.bound}
+	s := candidate{Series: metric.Series{Name: string(p.name) + of.suffix, Kind: of.kind, Bound: of.bound}, origin: origin{declared: p.declared}}
 	if of.quantile {
 		s.Bound, s.Windowed, s.Labels = 0, true, []metric.Label{{Name: "quantile", Value: strconv.FormatFloat(of.bound, 'g', -1, 64)}}
 	}
@@ -264,7 +307,7 @@ func (b *nativeBuckets) take(f *field, err *error) {
 // native adds the buckets of one sign. Bucket i of schema s holds magnitudes up to 2^(i/2^s).
 func (p *protobufState) native(schema int64, sign float64, b nativeBuckets) {
 	if schema < -4 || schema > 8 {
-		p.err = fmt.Errorf("histogram %.60q has the unknown schema %d", p.name, schema)
+		p.err = fmt.Errorf("the histogram has the unknown schema %d", schema)
 		return
 	}
 	shift := max(0, schema-finestSchema)
@@ -274,7 +317,7 @@ func (p *protobufState) native(schema int64, sign float64, b nativeBuckets) {
 		index += p.find(span, spanOffset).signed()
 		for range p.find(span, spanLength).count() {
 			if len(b.counts) == 0 {
-				p.err = fmt.Errorf("histogram %.60q has fewer buckets than its spans say", p.name)
+				p.err = errors.New("the histogram has fewer buckets than its spans say")
 				return
 			}
 			merged := (index-1)>>shift + 1

@@ -14,7 +14,9 @@ type spellings struct {
 type spelling struct {
 	text  string
 	index int
-	next  *spelling // what followed it in the last scrape
+	// odd says why its samples are skipped, if they are.
+	odd  error
+	next *spelling // what followed it in the last scrape
 }
 
 func (k *spellings) full() bool { return len(k.byText) > 2*MaxSeries || k.bytes > maxTableBytes }
@@ -28,8 +30,8 @@ func (k *spellings) rewind() {
 }
 
 // add keeps nothing once there is no room.
-func (k *spellings) add(text string, index int) *spelling {
-	s := &spelling{text: text, index: index}
+func (k *spellings) add(text string, index int, odd error) *spelling {
+	s := &spelling{text: text, index: index, odd: odd}
 	if !k.full() {
 		k.byText[text] = s
 		k.bytes += len(text)

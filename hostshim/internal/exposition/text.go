@@ -15,10 +15,22 @@ import (
 // maxTypeLines leaves room for the families that are excluded.
 const maxTypeLines = 2 * MaxSeries
 
+// conflicting is the type of a family that has been given two.
+const conflicting = "\x00"
+
+var (
+	errValue       = errors.New("expected a name, labels and a number")
+	errTimestamp   = errors.New("expected a timestamp or nothing after the value")
+	errBucket      = errors.New("a histogram's bucket needs a number as its le label")
+	errConflicting = errors.New("a second TYPE comment contradicts the first")
+)
+
 // textState has the TYPE comments of this scrape, which are parsed only if a series is new.
 type textState struct {
 	typeLines [][]byte
 	types     map[string]string
+	// stampsPerSecond is the unit of the format's timestamps.
+	stampsPerSecond float64
 }
 
 func (d *Decoder) decodeText(body []byte, openMetrics bool) error {
@@ -27,6 +39,10 @@ func (d *Decoder) decodeText(body []byte, openMetrics bool) error {
 		clear(t.typeLines[:cap(t.typeLines)])
 		t.typeLines, t.types = t.typeLines[:0], nil
 	}()
+	t.stampsPerSecond = 1000
+	if openMetrics {
+		t.stampsPerSecond = 1
+	}
 	body = bytes.TrimPrefix(body, []byte("\uFEFF"))
 	for number := 1; len(body) > 0; number++ {
 		if rest, usual := d.decodeUsual(body); usual {
@@ -42,14 +58,20 @@ func (d *Decoder) decodeText(body []byte, openMetrics bool) error {
 			return nil
 		case line[0] == '#':
 			if rest, found := bytes.CutPrefix(skipBlanks(line[1:]), []byte("TYPE")); found && len(rest) > 0 && isBlank(rest[0]) {
+				d.odd.typed = true
 				t.typeLines = append(t.typeLines, rest)
 				if len(t.typeLines)+len(t.types) > maxTypeLines {
 					return source.Costly{Cause: fmt.Errorf("more than the limit of %d TYPE comments", maxTypeLines)}
 				}
 			}
 		default:
-			if err := d.decodeSample(line); err != nil {
-				return fmt.Errorf("line %d, %.40q: %w", number, line, err)
+			cause := d.decodeSample(line)
+			if cause == nil {
+				continue
+			}
+			name, _ := cutName(line)
+			if err := d.skip(name, number, cause); err != nil {
+				return err
 			}
 		}
 	}
@@ -62,7 +84,7 @@ func (d *Decoder) decodeText(body []byte, openMetrics bool) error {
 // decodeUsual reads the first line if it is the expected series, a space and a short decimal.
 func (d *Decoder) decodeUsual(body []byte) (rest []byte, usual bool) {
 	s := *d.spellings.expected
-	if s == nil || len(body) <= len(s.text) || body[len(s.text)] != ' ' || string(body[:len(s.text)]) != s.text || body[0] == '\n' {
+	if s == nil || s.odd != nil || len(body) <= len(s.text) || body[len(s.text)] != ' ' || string(body[:len(s.text)]) != s.text || body[0] == '\n' {
 		return nil, false
 	}
 	value, rest, usual := cutDecimal(body[len(s.text)+1:])
@@ -104,17 +126,22 @@ func (d *Decoder) decodeSample(line []byte) (err error) {
 		}
 	}
 	d.spellings.follow(s)
+	if s.odd != nil {
+		return s.odd
+	}
 	word, rest := cutWord(line[len(s.text):])
 	value, err := parseNumber(word)
 	if err != nil && !errors.Is(err, strconv.ErrRange) {
-		return errors.New("expected a name, labels and a number")
+		return errValue
 	}
-	// A timestamp and an exemplar may follow. The scrape's own time is used.
+	// A timestamp and an exemplar may follow.
 	word, _ = cutWord(rest)
 	if len(word) > 0 && word[0] != '#' {
-		if _, err := parseNumber(word); err != nil {
-			return errors.New("expected a timestamp or nothing after the value")
+		stamp, err := parseNumber(word)
+		if err != nil {
+			return errTimestamp
 		}
+		d.noteStamp(s.index, stamp/d.text.stampsPerSecond)
 	}
 	d.set(s.index, value)
 	return nil
@@ -141,7 +168,7 @@ func (d *Decoder) spell(line []byte) (*spelling, error) {
 		return s, nil
 	}
 	if len(text) > maxSeriesBytes {
-		return nil, fmt.Errorf("more than the limit of %d KiB of name and labels", maxSeriesBytes>>10)
+		return nil, errLongSeries
 	}
 	spelled, index := string(text), dropped
 	name, labels, err := parseSeries(spelled)
@@ -151,11 +178,14 @@ func (d *Decoder) spell(line []byte) (*spelling, error) {
 	series, wanted, err := d.text.classify(name, labels)
 	if err == nil && wanted {
 		index, err = d.find(series)
+	} else if err != nil && !d.keep(series.Name) {
+		// What is excluded needs no correcting.
+		err = nil
 	}
-	if err != nil {
+	if errors.Is(err, errTooManySeries) {
 		return nil, err
 	}
-	return d.spellings.add(spelled, index), nil
+	return d.spellings.add(spelled, index, err), nil
 }
 
 func (t *textState) typeOf(family string) string {
@@ -169,7 +199,14 @@ func (t *textState) typeOf(family string) string {
 			if unquoted, _, ok := cutQuoted(name); ok {
 				name = unquoted
 			}
-			t.types[name] = strings.ToLower(string(line[cut+1:]))
+			declared := strings.ToLower(string(line[cut+1:]))
+			if declared == "untyped" || declared == "unknown" {
+				continue
+			}
+			if before := t.types[name]; before != "" && before != declared {
+				declared = conflicting
+			}
+			t.types[name] = declared
 		}
 	}
 	t.typeLines = t.typeLines[:0]
@@ -177,41 +214,43 @@ func (t *textState) typeOf(family string) string {
 }
 
 // classify works out what a sample is from its name and its family's type.
-func (t *textState) classify(name string, labels []metric.Label) (s metric.Series, wanted bool, err error) {
-	s = metric.Series{Name: name, Labels: labels}
+func (t *textState) classify(name string, labels []metric.Label) (s candidate, wanted bool, err error) {
+	s = candidate{Series: metric.Series{Name: name, Labels: labels}, origin: origin{declared: declaredPart}}
 	family, suffix := name, ""
 	if cut := strings.LastIndexByte(name, '_'); cut > 0 {
 		family, suffix = name[:cut], name[cut:]
 	}
 	own, parent := t.typeOf(name), t.typeOf(family)
 	distribution := parent == "histogram" || parent == "summary"
+	isPart := suffix == "_bucket" || suffix == "_sum" || suffix == "_count"
 	switch {
+	case own == conflicting, own == "" && isPart && parent == conflicting:
+		return s, false, errConflicting
 	case suffix == "_created" && (distribution || parent == "counter" || t.typeOf(family+"_total") == "counter"):
 		return s, false, nil // the time that a series began says nothing of its service
 	case own == "counter", suffix == "_total" && own != "gauge":
 		s.Kind = metric.Counter
+		s.declared = declaredCounter
+	case own == "gauge":
+		s.declared = declaredGauge
 	case own == "summary":
+		asQuantile(&s)
 		s.Windowed = true
-		for i, l := range labels { // OpenMetrics writes 1.0 where the others write 1
-			if q, err := strconv.ParseFloat(l.Value, 64); l.Name == "quantile" && err == nil {
-				labels[i].Value = strconv.FormatFloat(q, 'g', -1, 64)
-			}
-		}
-	case own != "":
+	case own == "histogram":
+		// Micrometer writes a timer's quantiles beside its buckets.
+		asQuantile(&s)
+	case own != "", parent == "gaugehistogram", parent == "info":
 	case distribution && suffix == "_sum":
 		s.Name, s.Kind = family, metric.Sum
 	case distribution && suffix == "_count":
 		s.Name, s.Kind = family, metric.Count
-	case parent == "histogram" && suffix == "_bucket":
-		s.Name, s.Kind, s.Bound = family, metric.CumulativeBucket, math.NaN()
-		for i, l := range labels {
-			if bound, err := strconv.ParseFloat(l.Value, 64); l.Name == "le" && err == nil {
-				s.Bound, labels[i].Value = bound, ""
-			}
+	case distribution && suffix == "_bucket":
+		s.Name = family
+		if !asBucket(&s, family) {
+			return s, false, errBucket
 		}
-		if math.IsNaN(s.Bound) {
-			return s, false, errors.New("a histogram's bucket needs a number as its le label")
-		}
+	default:
+		s.declared = undeclared
 	}
 	return s, true, nil
 }

@@ -85,6 +85,7 @@ func (s *scraper) Poll(ctx context.Context) (*source.Sample, error) {
 	waited := s.wait.stop()
 	if err != nil {
 		s.server.hangUp()
+		s.decoder.Interrupt()
 	}
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded) {
 		err = fmt.Errorf("no whole answer within %v: if the exporter is this slow, use a longer interval", s.timeout)

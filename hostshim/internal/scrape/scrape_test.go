@@ -3,13 +3,18 @@ package scrape
 import (
 	"compress/gzip"
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync/atomic"
+	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -155,4 +160,100 @@ func TestNameHoldsNoSecret(t *testing.T) {
 	if got := Name("https://user:secret@host:1/metrics?token=secret"); got != "https://host:1/metrics" {
 		t.Error(got)
 	}
+}
+
+func blame(err error) string {
+	failure, blamed := errors.AsType[source.Failure](err)
+	switch {
+	case err == nil:
+		return "fine"
+	case !blamed:
+		return "not the service"
+	case failure.Gone:
+		return "gone"
+	default:
+		return "failing"
+	}
+}
+
+func TestOnlyTheServicesOwnFaultsAreFailures(t *testing.T) {
+	answer := func(code int, body string) http.HandlerFunc {
+		return func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(code)
+			_, _ = io.WriteString(w, body)
+		}
+	}
+	full := answer(http.StatusOK, strings.Repeat("excluded 1\n", 40))
+	for name, c := range map[string]struct {
+		then http.HandlerFunc
+		want string
+	}{
+		"503":           {answer(http.StatusServiceUnavailable, ""), "failing"},
+		"empty":         {answer(http.StatusOK, "# TYPE a gauge\n"), "failing"},
+		"a remnant":     {answer(http.StatusOK, "up 0\n"), "failing"},
+		"fewer metrics": {answer(http.StatusOK, strings.Repeat("a 1\n", 4)), "fine"},
+		"hangs up":      {func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }, "gone"},
+		"refuses":       {nil, "gone"},
+		"401":           {answer(http.StatusUnauthorized, ""), "not the service"},
+		"prose":         {answer(http.StatusOK, "hello there"), "not the service"},
+	} {
+		var polls atomic.Int64
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if polls.Add(1) == 1 {
+				full(w, r)
+			} else {
+				c.then(w, r)
+			}
+		}))
+		s, _ := Open(t.Context(), server.URL, Options{Timeout: testenv.Patience, Keep: func(string) bool { return false }})
+		if _, err := s.Poll(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		if c.then == nil {
+			server.Close()
+		}
+		if _, err := s.Poll(t.Context()); blame(err) != c.want {
+			t.Errorf("%s: %v is %s, want %s", name, err, blame(err), c.want)
+		}
+		s.Close()
+		server.Close()
+	}
+	if err := blameConnection(&net.OpError{Op: "dial", Err: syscall.EMFILE}); blame(err) != "not the service" {
+		t.Errorf("a lack of descriptors is %s", blame(err))
+	}
+}
+
+func TestARemnantIsAcceptedInTheEndButNothingNeverIs(t *testing.T) {
+	var r remnantCheck
+	for _, step := range []struct {
+		at      time.Duration
+		samples int
+		want    string
+	}{
+		{0, 0, "fine"}, {time.Second, 50, "fine"}, {time.Hour, 0, "failing"}, {2 * time.Hour, 50, "fine"},
+		{2*time.Hour + time.Second, 2, "failing"}, {2*time.Hour + remnantPatience, 2, "fine"},
+	} {
+		if got := blame(r.check(step.samples, step.at)); got != step.want {
+			t.Errorf("%+v is %s", step, got)
+		}
+	}
+}
+
+func TestAWaitLeavesOutTimeInWhichTheShimStoodStill(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var last time.Duration
+		w := waitTimer{report: func(waited time.Duration) { last = waited }}
+		w.start()
+		time.Sleep(301 * time.Millisecond)
+		// To the timer, this is an hour in which the process did not run.
+		w.mu.Lock()
+		w.setAt = w.setAt.Add(-time.Hour)
+		w.mu.Unlock()
+		time.Sleep(40 * time.Millisecond)
+		waited := w.stop()
+		time.Sleep(time.Second)
+		if want := 320 * time.Millisecond; waited != want || last != want {
+			t.Errorf("it waited %v, and reported %v", waited, last)
+		}
+	})
 }

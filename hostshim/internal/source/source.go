@@ -38,10 +38,15 @@ type Sample struct {
 	// Series only grows at its end, for as long as Layout stays the same.
 	Series []metric.Series
 	Layout int
+	// Revision changes when a series is declared anew at its index, as when a level turns out to be a total.
+	Revision int
 	// Values is parallel to Series, with NaN for one that is absent now.
 	Values []float64
 	// Answering is how long an exporter took, without the shim's decoding. Other sources leave it zero.
 	Answering time.Duration
+	// Skipped counts the samples that could not be read. Warnings says why, and only grows.
+	Skipped  int
+	Warnings []string
 }
 
 // Place says which part of a workload a source belongs to. It is zero outside Kubernetes.

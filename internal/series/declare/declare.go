@@ -32,6 +32,8 @@ type Choice struct {
 	Series []lmap.Series
 	// Indices is parallel to Series, and has the place of each among those that were offered.
 	Indices []int
+	// Metrics is the number of Series that are metrics. Their timestamps follow them.
+	Metrics int
 	// Problem says what of the analysis could not be followed.
 	Problem string
 }
@@ -59,6 +61,7 @@ func Choose(analysis *v1alpha1.Analysis, source Source) Choice {
 			Kind: reading.Kind, Bound: s.Bound, Aggregate: aggregate, Meaning: reading.Meaning,
 		})
 	}
+	choice.addTimestamps(source)
 	return choice
 }
 

@@ -115,6 +115,9 @@ func (r *reader) rulesOf(name string) *metricRules {
 
 // declare returns a reading with only what the rules say.
 func (r *reader) declare(s metric.Series) Reading {
+	if s.Kind == metric.Timestamp {
+		return Reading{LeftOut: "it only says when the exporter collected the series of this name"}
+	}
 	m := r.rulesOf(s.Name)
 	if !m.isChosen {
 		return Reading{LeftOut: "the monitor's metrics or exclude leave it out"}
