@@ -28,7 +28,7 @@ var groups = []struct {
 	title    string
 	commands []string
 }{
-	{"Watch:", []string{"demo", "watch", "top", "doctor"}},
+	{"Watch:", []string{"demo", "watch", "inspect", "top", "doctor"}},
 	{"Work on recordings and captures:", []string{"replay", "train", "tune", "evaluate", "net"}},
 	{"Run as daemons:", []string{"shim", "agent", "fabric"}},
 }

@@ -31,7 +31,7 @@ func run() int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(demoCommand(), watchCommand(), topCommand(), doctorCommand(), replayCommand(), netCommand(), trainCommand(), tuneCommand(), evaluateCommand(),
+	root.AddCommand(demoCommand(), watchCommand(), inspectCommand(), topCommand(), doctorCommand(), replayCommand(), netCommand(), trainCommand(), tuneCommand(), evaluateCommand(),
 		shimCommand(), agentCommand(), fabricCommand(), versionCommand(), shopCommand())
 	restrictTo(runtime.GOOS, root)
 	if plugin, args := pluginCommand(os.Args); plugin != nil {

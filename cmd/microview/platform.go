@@ -8,7 +8,7 @@ import (
 )
 
 // linuxOnly are the commands that need regions, cgroups or /proc.
-var linuxOnly = []string{"demo", "watch", "shim", "agent"}
+var linuxOnly = []string{"demo", "watch", "inspect", "shim", "agent"}
 
 // restrictTo makes the commands that cannot work on a system say so, in their help and when run.
 func restrictTo(system string, root *cobra.Command) {

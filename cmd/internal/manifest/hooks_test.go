@@ -61,7 +61,7 @@ func TestFaultsOfHooksAreNamedWithoutTheirSecrets(t *testing.T) {
 		{secret + "stringData: {a: [hunter2]}", "each value as text"},
 		{secret + "stringData: {a: *hunter2}", "of a Secret is malformed"},
 	} {
-		if _, err := parse(strings.NewReader(c[0])); err == nil || !strings.Contains(err.Error(), c[1]) || strings.Contains(err.Error(), "hunter2") {
+		if _, err := parse(strings.NewReader(c[0]), false); err == nil || !strings.Contains(err.Error(), c[1]) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q gave %v, want %q", c[0], err, c[1])
 		}
 	}

@@ -29,23 +29,40 @@ type Resources struct {
 	Hooks    []v1alpha1.Hook
 	// secrets has the entries of the file's Secrets, by NAME/KEY.
 	secrets map[string][]byte
+	// needsNoTargets admits a monitor that selects pods.
+	needsNoTargets bool
 }
 
 // Load returns the resources of a file, or a one-line error for the first thing that is wrong with it.
-func Load(path string) (*Resources, error) {
+func Load(path string) (*Resources, error) { return load(path, false) }
+
+// LoadMonitors returns a file's MetricMonitors for the sake of their rules. So it also takes those that
+// select pods, but refuses a file that has none.
+func LoadMonitors(path string) ([]v1alpha1.MetricMonitor, error) {
+	resources, err := load(path, true)
+	if err != nil {
+		return nil, err
+	}
+	if len(resources.Monitors) == 0 {
+		return nil, fmt.Errorf("%s has no MetricMonitor: add one, or leave the file out", path)
+	}
+	return resources.Monitors, nil
+}
+
+func load(path string, needsNoTargets bool) (*Resources, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, fmt.Errorf("%w: check the path", err)
 	}
 	defer file.Close()
-	resources, err := parse(file)
+	resources, err := parse(file, needsNoTargets)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return resources, nil
 }
 
-func parse(in io.Reader) (*Resources, error) {
+func parse(in io.Reader, needsNoTargets bool) (*Resources, error) {
 	in, err := textfile.Decode(in)
 	if err != nil {
 		return nil, err
@@ -65,7 +82,7 @@ func parse(in io.Reader) (*Resources, error) {
 	// The YAML reader drops a last line that has no newline, if that line fills its buffer.
 	text = append(text, '\n')
 	documents := k8syaml.NewYAMLReader(bufio.NewReader(bytes.NewReader(text)))
-	resources := &Resources{secrets: map[string][]byte{}}
+	resources := &Resources{secrets: map[string][]byte{}, needsNoTargets: needsNoTargets}
 	count := 0
 	for {
 		document, err := documents.Read()
@@ -129,7 +146,7 @@ func (r *Resources) addMonitor(raw json.RawMessage) error {
 	if err != nil {
 		return err
 	}
-	if len(m.Spec.StaticTargets) == 0 {
+	if len(m.Spec.StaticTargets) == 0 && !r.needsNoTargets {
 		return errors.New("spec.staticTargets is empty: outside Kubernetes, list a url, cgroup or pid there")
 	}
 	r.Monitors = append(r.Monitors, m)

@@ -34,7 +34,7 @@ func TestFilesAsWindowsSavesThem(t *testing.T) {
 	text := strings.ReplaceAll("# shop\n---\n"+head+target+"---\n"+head+target, "\n", "\r\n")
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 	for _, file := range []string{"\uFEFF" + text, wide} {
-		if r, err := parse(strings.NewReader(file)); err != nil || len(r.Monitors) != 2 {
+		if r, err := parse(strings.NewReader(file), false); err != nil || len(r.Monitors) != 2 {
 			t.Errorf("got %+v, %v", r, err)
 		}
 	}
@@ -42,7 +42,7 @@ func TestFilesAsWindowsSavesThem(t *testing.T) {
 
 func TestALongLastLineNeedsNoEnd(t *testing.T) {
 	last := "  exclude: [a] #"
-	if r, err := parse(strings.NewReader(head + target + last + strings.Repeat("-", 4096-len(last)))); err != nil || len(r.Monitors[0].Spec.Exclude) != 1 {
+	if r, err := parse(strings.NewReader(head + target + last + strings.Repeat("-", 4096-len(last))), false); err != nil || len(r.Monitors[0].Spec.Exclude) != 1 {
 		t.Errorf("got %+v, %v", r, err)
 	}
 }
@@ -79,7 +79,7 @@ func TestFaultsAreNamedInOneLine(t *testing.T) {
 		head + target + "---\n" + head:                               "resource 2: ",
 		strings.Repeat("#", maxBytes+1):                              "limit of 1 MiB",
 	} {
-		if _, err := parse(strings.NewReader(file)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
+		if _, err := parse(strings.NewReader(file), false); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%.200q gave %v, want %q", file, err, want)
 		}
 	}
@@ -90,7 +90,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(hook + "  webhook: {url: 'http://h', headers: [{name: a, value: b}]}\n---\n" + secret + "data: {a: YQ==}")
 	f.Add(network + "  epoch: 50ms\n  memory: 1Mi\n  filter: {ports: [80], networks: ['fd00::/8']}")
 	f.Fuzz(func(t *testing.T, file string) {
-		r, err := parse(strings.NewReader(file))
+		r, err := parse(strings.NewReader(file), false)
 		if err == nil && (len(r.Monitors) > 0 && r.Monitors[0].Validate() != nil || len(r.Hooks) > 0 && r.Hooks[0].Validate() != nil) {
 			t.Errorf("accepted %+v", r)
 		}

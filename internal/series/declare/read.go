@@ -25,7 +25,7 @@ type Readings struct {
 
 // Reading says how one series is read, and why.
 type Reading struct {
-	// LeftOut says why the series does not reach the LMAP, or is empty. If it is set, no other field is.
+	// LeftOut says why the series does not reach the LMAP, or is empty. If it is set, only Kind is too.
 	LeftOut string
 	Kind    metric.Kind
 	Meaning metric.Meaning
@@ -39,7 +39,7 @@ type Reading struct {
 // Origins returns who had a say in the meaning, the strongest first. The guess is named if it gave the signal.
 func (r Reading) Origins() []Origin {
 	if r.declaration == nil {
-		return nil
+		return []Origin{}
 	}
 	origins := slices.Clone(r.declaration.origins)
 	if r.declaration.signal != string(r.Meaning.Signal) {
@@ -120,12 +120,12 @@ func (r *reader) declare(s metric.Series) Reading {
 	}
 	m := r.rulesOf(s.Name)
 	if !m.isChosen {
-		return Reading{LeftOut: "the monitor's metrics or exclude leave it out"}
+		return Reading{Kind: s.Kind, LeftOut: "the monitor's metrics or exclude leave it out"}
 	}
 	// One slow event moves a summary's quantile for minutes, which would confirm it as a fault.
 	// The summary's mean shows the same event in its own tick alone.
 	if s.Windowed && !slices.Contains(m.choice.By, "quantile") {
-		return Reading{LeftOut: "a summary's quantile covers minutes: put quantile in by to judge it"}
+		return Reading{Kind: s.Kind, LeftOut: "covers minutes, and the monitor's by does not name quantile"}
 	}
 	d := m.shared
 	if d == nil {

@@ -3,10 +3,10 @@ detect: [node_exporter_build_info, node_scrape_collector_*, node_cpu_seconds_tot
 meanings:
   - metrics: [node_scrape_*, node_textfile_scrape_error, node_*_info, node_os_version]
     signal: exporter
-  # The kernel works the time of boot out from the clock, so it moves when the clock is corrected.
+  - metrics: [node_boot_time_seconds]
+    signal: startTime
   - metrics:
       - node_time_seconds
-      - node_boot_time_seconds
       - node_textfile_mtime_seconds
       - node_*_timestamp_seconds
       - node_systemd_unit_start_time_seconds
