@@ -67,6 +67,14 @@ agent:
   # A folder of the node for what has been learned, so that a new pod needs no warm-up.
   # It outlives an uninstall. With "", only a restart of the container keeps that.
   stateDir: /var/lib/microview
+  # A raw recording of each node's services, as run.mvr in stateDir. See docs/recordings.md.
+  record:
+    # Whether to make one.
+    enabled: false
+    # The MiB at which a file is rotated.
+    sizeMiB: 64
+    # How many files are kept.
+    files: 16
   # Serves /metrics, the probes and the live page.
   port: 9464
   # The live page has no login, and shows every namespace of its node. See docs/page.md.

@@ -23,7 +23,7 @@ func trainCommand() *cobra.Command {
 		Use:   "train FILE... --model MODEL",
 		Short: "Learn a model from a recording, to start from without a warm-up",
 		Long:  "Train learns from rows that should be mostly healthy, and writes a model file.\n\n" + inputHelp,
-		Example: `  microview train calm.csv --model cart.model
+		Example: `  microview train calm.mvr --model cart.model
   microview watch cart=http://localhost:8080/metrics --model cart.model`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			cfg, err := detector.config(cmd)

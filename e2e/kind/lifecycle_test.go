@@ -3,11 +3,14 @@
 package kind
 
 import (
+	"path/filepath"
 	"strings"
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/microview-io/microview/cmd/internal/playback"
 )
 
 func TestDetectionOutlivesTheOperator(t *testing.T) {
@@ -47,7 +50,7 @@ func TestUpgrade(t *testing.T) {
 	const column = "{.spec.versions[0].additionalPrinterColumns[0].name}"
 	c.kubectl("patch", "crd", "lmaps.microview.io", "--field-manager", "helm", "--type", "json", "-p", `[{"op": "remove", "path": "/spec/versions/0/additionalPrinterColumns/0"}]`)
 	c.run("helm", "upgrade", "microview", chart, "-n", system, "--wait", "--force-conflicts", "--reuse-values",
-		"--set", "ceilings.minInterval=200ms,agent.workers=1,node.maxUnavailable=2,operator.replicas=2")
+		"--set", "ceilings.minInterval=200ms,agent.workers=1,agent.record.enabled=true,node.maxUnavailable=2,operator.replicas=2")
 	if got := c.kubectl("get", "crd", "lmaps.microview.io", "-o", "jsonpath="+column); got != "Workload" {
 		t.Errorf("the CRD was not upgraded: its first column is %q", got)
 	}
@@ -60,6 +63,18 @@ func TestUpgrade(t *testing.T) {
 	c.judgingAnew(pod)
 	c.judging("cart")
 	c.fault(pod)
+
+	recording := filepath.Join(t.TempDir(), "run.mvr")
+	c.run("docker", "cp", worker+":/var/lib/microview/run.mvr", recording)
+	raw, err := playback.Open(recording)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer raw.Close()
+	services, err := raw.Services(t.Context())
+	if !strings.Contains(strings.Join(services, " "), "cart") {
+		t.Errorf("the node's recording has the services %q: %v", services, err)
+	}
 }
 
 func TestHelmTest(t *testing.T) {

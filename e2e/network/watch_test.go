@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"strconv"
 	"strings"
 	"syscall"
@@ -114,6 +115,29 @@ func TestAVerdictNamesALargeFlow(t *testing.T) {
 	b := newBed(t)
 	b.a.socket(5003)
 	b.expectFinding("packets", b.c, 5003, func() { b.c.datagrams(b.a.at(5003), 1000, 20, 5*time.Millisecond) })
+}
+
+func TestARawRecordingHasTheVerdictsOnPacketsButNoFlows(t *testing.T) {
+	t.Parallel()
+	b, file := newBed(t), filepath.Join(t.TempDir(), "run.mvr")
+	watch := b.a.start("watch", "iface:eth0", "--interval", "100ms", "--warmup", "2s", "--output", "jsonl", "--record", file)
+	watch.AwaitCalm("eth0")
+	began := time.Now()
+	b.a.exchanges(b.b, b.b.at(5000), 60000, 20*time.Millisecond)
+	watch.Await("anomaly_start", "eth0", began)
+	watch.Stop()
+
+	replay := rig.Start(t, "replay", file, "--output", "jsonl")
+	if replay.Wait() != 0 || !strings.Contains(replay.Err.String(), "not the flows") {
+		t.Errorf("the replay says %q", &replay.Err)
+	}
+	live := watch.Events("")
+	for i := range live {
+		live[i].Findings = nil
+	}
+	if replayed := replay.Events(""); !reflect.DeepEqual(replayed, live) {
+		t.Errorf("the replay has %+v, and watch had %+v", replayed, live)
+	}
 }
 
 func TestAVerdictNamesAFlowThatRetransmits(t *testing.T) {

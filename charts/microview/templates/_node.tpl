@@ -115,6 +115,11 @@ args:
   {{- end }}
   - --workers={{ .Values.agent.workers }}
   - --state-dir=/var/lib/microview
+  {{- if (.Values.agent.record).enabled }}
+  - --record=/var/lib/microview/run.mvr
+  - --record-size={{ .Values.agent.record.sizeMiB | default 64 }}
+  - --record-files={{ .Values.agent.record.files | default 16 }}
+  {{- end }}
   - --output=jsonl
   {{- if .Values.network.enabled }}
   - {{ printf "--fabric=%s" (.Values.network.fabric.address | default (printf "microview-fabric.%s.svc:7421" .Release.Namespace)) | quote }}

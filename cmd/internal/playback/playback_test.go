@@ -223,6 +223,14 @@ func TestAGzippedStreamIsKnownAndCanBeReadAgain(t *testing.T) {
 	expectSameEvents(t, got, want)
 }
 
+// The fixture has 5 s of watch on a process, and then a run of three ticks that starts from a model.
+func TestVersion1StaysPlayable(t *testing.T) {
+	events, notes := play(t, Options{}, "testdata/v1.mvr")
+	if events.count("pid_threads") < 10 || events.count("m3") != 3 || events.count(lmap.WarmedUp) != 2 || len(notes) != 1 {
+		t.Errorf("the events are %v, and the notes %q", events.counts, notes)
+	}
+}
+
 // FuzzCalls makes calls in any order, since a file that decodes need not have come from an agent.
 func FuzzCalls(f *testing.F) {
 	f.Add([]byte{1, 0, 2, 3, 5, 9, 9, 1, 5, 200, 9, 1, 7, 3, 8, 0, 9, 1, 3, 0, 13, 0})

@@ -15,7 +15,7 @@ import (
 // file is the recording's newest file, which is locked for as long as it is open.
 type file struct {
 	path string
-	// open is nil if a rotation could not open the next file.
+	// open is nil while the file cannot be opened.
 	open *os.File
 	size int64
 }
@@ -35,6 +35,11 @@ func (f *file) reopen() error {
 	f.open = open
 	f.size = size
 	return nil
+}
+
+func isDiskFault(err error) bool {
+	errno, _ := errors.AsType[syscall.Errno](err)
+	return slices.Contains([]syscall.Errno{syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.EIO}, errno)
 }
 
 var errBusy = errors.New("another process is recording to it: stop that one, or choose another name")

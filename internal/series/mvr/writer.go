@@ -76,7 +76,8 @@ func newWriter(path string, options Options) (*Writer, error) {
 	w := &Writer{queue: newQueue(), stop: make(chan struct{}), done: make(chan error, 1), options: options}
 	w.next = blockHead{run: rand.Uint64(), key: true}
 	w.file.path = path
-	if err := w.file.reopen(); err != nil {
+	// An agent is needed most when its disk is failing. Each write tries the file again, and reports what is lost.
+	if err := w.file.reopen(); err != nil && !isDiskFault(err) {
 		return nil, err
 	}
 	// Rotation must rename the file, and not a symbolic link to it.
