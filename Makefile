@@ -14,7 +14,7 @@ PROMETHEUS := $(call tool-folder,prometheus)
 HELM := $(KUBERNETES)-helm
 HOOK_PEERS := scripts/debian-tree $$(dpkg --print-architecture) hookpeers prometheus prometheus-alertmanager redis-server prometheus-redis-exporter
 TSHARK := scripts/need-packages tshark time
-TAGS := page,peers,accuracy,apiserver,kind,bench,network,native,install,faults
+TAGS := page,peers,accuracy,apiserver,kind,bench,network,native,install,faults,ground
 LIBRARIES := e2e/bench/libraries
 # The collector's own packages. Its command links some 1,300 others, and is built in one configuration only.
 COMPONENTS := ./internal/... ./microview...
@@ -162,6 +162,32 @@ accuracy-sketches: ## Each paper's figure beside ours.
 	go -C e2e test -tags accuracy -count=1 -timeout 30m -v ./accuracy/sketches
 
 accuracy: accuracy-detector accuracy-sampling accuracy-sketches ## Every published accuracy figure; about 50 minutes.
+
+.PHONY: ground ground-binaries ground-record ground-score ground-cost test-ground
+GROUND_RUNS ?= bin/ground-runs
+GROUND_LIVE = -programs $$(e2e/ground/install) -microview $(CURDIR)/bin/ground/microview
+ground: ## Records a test run of the proving ground, and scores all in GROUND_RUNS; 30 minutes, as root.
+	seed=$$(date +%s); $(MAKE) ground-record RUN=$(GROUND_RUNS)/test-$$seed FLAGS="-held-out -length 25m -seed $$seed"
+	$(MAKE) ground-score RUNS=$(GROUND_RUNS)
+
+ground-record: ground-binaries ## Records one run into the new folder RUN. FLAGS go to the ground.
+	bin/ground/ground record $(GROUND_LIVE) $(FLAGS) $(RUN)
+
+RUNS ?= e2e/ground/testdata
+ground-score: ground-binaries ## Replays RUNS with microview and with what it is compared to. FLAGS=-v lists each fault.
+	peers=$$(scripts/debian-tree $$(dpkg --print-architecture) peers prometheus prometheus-node-exporter); \
+	  first=$$(e2e/ground/detector/firstrelease/build); \
+	  bin/ground/ground score -microview bin/ground/microview -first-release $$first -classic -prometheus $$peers/usr/bin $(FLAGS) $(RUNS)
+
+ground-cost: ground-binaries ## The CPU of the ground's services, alone and watched; 6 minutes, as root.
+	bin/ground/ground cost $(GROUND_LIVE) -held-out $(FLAGS)
+
+test-ground: ## That each of the ground's faults hurts its clients, and ends; 6 minutes, as root.
+	GROUND_PROGRAMS=$$(e2e/ground/install) go -C e2e test -tags ground -count=1 -parallel 3 -timeout 20m ./ground/fault $(FLAGS)
+
+ground-binaries:
+	go build -o bin/ground/ ./cmd/microview
+	go -C e2e build -o ../bin/ground/ ./ground
 
 # By default, shrinking one large input that adds coverage would take a minute of it.
 fuzz: ## Each fuzz target, for FUZZTIME.

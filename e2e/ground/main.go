@@ -27,6 +27,7 @@ func main() {
 func dispatch(ctx context.Context, arguments []string) error {
 	commands := map[string]func(context.Context, []string) error{
 		"record": recordCommand,
+		"score":  scoreCommand,
 		"cost":   costCommand,
 	}
 	if len(arguments) == 0 || commands[arguments[0]] == nil {

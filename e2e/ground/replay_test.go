@@ -1,0 +1,116 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"flag"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/microview-io/microview/cmd/e2e/ground/detector"
+	"github.com/microview-io/microview/cmd/e2e/ground/score"
+	"github.com/microview-io/microview/cmd/e2e/internal/rig"
+)
+
+var update = flag.Bool("update", false, "make the present figures the ones to hold")
+
+const (
+	keptRuns      = "testdata"
+	baselineFile  = "testdata/baseline.json"
+	mostKeptBytes = 15 << 20
+)
+
+// shortfalls counts each way in which the detector falls short on the kept runs, so that less is always better.
+func shortfalls(f score.Figures) map[string]int {
+	counts := map[string]int{
+		"faults missed":                      f.Reported.Of - f.Reported.Met,
+		"mild errors late or missed":         f.MildErrors.Of - f.MildErrors.Met,
+		"quiet failures late or missed":      f.AllFailing.Of - f.AllFailing.Met,
+		"leaks late or missed":               f.Leaks.Of - f.Leaks.Met,
+		"lasting faults without one anomaly": f.Lasting.Of - f.Lasting.Met,
+		"impacts with no harm":               f.HarmlessImpacts,
+		"anomalies in calm time":             f.CalmAnomalies,
+		"calm seconds in an anomaly":         int(f.CalmAnomalous.Seconds()),
+	}
+	for name, limit := range map[string]float64{"gross faults not reported in 0.5 s": 0.5, "gross faults not reported in 1.5 s": 1.5} {
+		counts[name] = f.Gross.Of
+		for _, delay := range f.GrossDelays {
+			if delay.Seconds() <= limit {
+				counts[name]--
+			}
+		}
+	}
+	return counts
+}
+
+func TestKeptRunsScoreNoWorse(t *testing.T) {
+	if _, err := os.Stat(keptRuns); errors.Is(err, fs.ErrNotExist) {
+		t.Skip("no runs are kept in testdata")
+	}
+	folders := findRuns([]string{keptRuns})
+	if size := sizeOf(t, keptRuns); len(folders) == 0 || size > mostKeptBytes {
+		t.Fatalf("%d runs take %d bytes: there must be some, in at most %d", len(folders), size, mostKeptBytes)
+	}
+	// Replay has one goroutine, so the race detector would only make it ten times slower.
+	rig.Build(t.TempDir(), "-race=false")
+	outcomes, err := judgeRuns(t.Context(), detector.Microview(rig.Binary), folders)
+	if err != nil {
+		t.Fatal(err)
+	}
+	all := score.Column{Name: "microview"}
+	for _, outcome := range outcomes {
+		all.Add(outcome)
+	}
+	t.Log("\n" + score.Tables([]score.Column{all}))
+	got := shortfalls(all.Figures())
+	if *update {
+		writeBaseline(t, got)
+	}
+	baseline := readBaseline(t)
+	for name, count := range got {
+		if count > baseline[name] {
+			t.Errorf("%s: %d, where %s allows %d", name, count, baselineFile, baseline[name])
+		}
+	}
+}
+
+func readBaseline(t *testing.T) map[string]int {
+	t.Helper()
+	text, err := os.ReadFile(baselineFile)
+	if err != nil {
+		t.Fatalf("%v: run this test with -update", err)
+	}
+	var baseline map[string]int
+	if err := json.Unmarshal(text, &baseline); err != nil {
+		t.Fatal(err)
+	}
+	return baseline
+}
+
+func writeBaseline(t *testing.T, baseline map[string]int) {
+	t.Helper()
+	text, err := json.MarshalIndent(baseline, "", "  ")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := os.WriteFile(baselineFile, append(text, '\n'), 0o644); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func sizeOf(t *testing.T, folder string) int64 {
+	t.Helper()
+	var size int64
+	err := filepath.Walk(folder, func(_ string, info fs.FileInfo, err error) error {
+		if err == nil && !info.IsDir() {
+			size += info.Size()
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return size
+}

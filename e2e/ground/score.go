@@ -1,0 +1,97 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/microview-io/microview/cmd/e2e/ground/detector"
+	"github.com/microview-io/microview/cmd/e2e/ground/run"
+	"github.com/microview-io/microview/cmd/e2e/ground/score"
+)
+
+func scoreCommand(ctx context.Context, arguments []string) error {
+	flags := newFlags("score [flags] FOLDER...\nEach FOLDER is a run, or holds runs.")
+	microview := flags.String("microview", "microview", "the `binary` that replays")
+	replayFlags := flags.String("replay", "", "more `flags` for its replay, between spaces")
+	classic := flags.Bool("classic", false, "also score --detector classic")
+	firstRelease := flags.String("first-release", "", "also score the `binary` that detector/firstrelease/build prints")
+	prometheus := flags.String("prometheus", "", "also score the usual rules, with the prometheus and promtool in this `folder`")
+	verbose := flags.Bool("v", false, "list each fault, and each anomaly in calm time")
+	_ = flags.Parse(arguments) // It exits on an error.
+
+	detectors := []detector.Detector{detector.Microview(*microview, strings.Fields(*replayFlags)...)}
+	if *firstRelease != "" {
+		detectors = append(detectors, detector.FirstRelease(*firstRelease))
+	}
+	if *classic {
+		detectors = append(detectors, detector.Classic(*microview))
+	}
+	if *prometheus != "" {
+		detectors = append(detectors, detector.PrometheusRules(*prometheus))
+	}
+	folders := findRuns(flags.Args())
+	if len(folders) == 0 {
+		return errors.New("score found no run: give it folders that record has made")
+	}
+	var columns []score.Column
+	for _, d := range detectors {
+		outcomes, err := judgeRuns(ctx, d, folders)
+		if err != nil {
+			return err
+		}
+		column := score.Column{Name: d.Name}
+		for i, outcome := range outcomes {
+			column.Add(outcome)
+			if *verbose {
+				fmt.Printf("%s on %s\n%s\n", d.Name, folders[i], outcome.Details())
+			}
+		}
+		columns = append(columns, column)
+	}
+	fmt.Print(score.Tables(columns))
+	return nil
+}
+
+// findRuns returns each of the folders that is a whole run, and each such folder directly inside one.
+func findRuns(folders []string) []string {
+	var runs []string
+	for _, folder := range folders {
+		for _, pattern := range []string{run.LabelsFile, "*/" + run.LabelsFile} {
+			labels, _ := filepath.Glob(filepath.Join(folder, pattern)) // A malformed name matches nothing.
+			for _, path := range labels {
+				if !strings.HasSuffix(filepath.Dir(path), partialSuffix) {
+					runs = append(runs, filepath.Dir(path))
+				}
+			}
+		}
+	}
+	return runs
+}
+
+// judgeRuns returns a detector's outcome on each of the runs.
+func judgeRuns(ctx context.Context, d detector.Detector, folders []string) ([]score.Outcome, error) {
+	outcomes := make([]score.Outcome, len(folders))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i, folder := range folders {
+		group.Go(func() error {
+			r, err := run.Read(folder)
+			if err != nil {
+				return err
+			}
+			anomalies, err := d.Detect(ctx, folder, r)
+			if err != nil {
+				return fmt.Errorf("%s on %s: %w", d.Name, folder, err)
+			}
+			outcomes[i] = score.Judge(r, anomalies)
+			return nil
+		})
+	}
+	return outcomes, group.Wait()
+}
