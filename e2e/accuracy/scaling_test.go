@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"os/signal"
 	"slices"
 	"strconv"
 	"strings"
@@ -37,6 +38,14 @@ func serveReplica(socket string) {
 	if err != nil {
 		panic(err)
 	}
+	// A replica that is scaled away closes its LMAP. One that only vanished would be an outage.
+	interrupted := make(chan os.Signal, 1)
+	signal.Notify(interrupted, os.Interrupt)
+	go func() {
+		<-interrupted
+		metrics.Close()
+		os.Exit(0)
+	}()
 	duration, _ := metrics.Histogram(sdk.Metric{Name: "request_duration_seconds"}, []float64{0.05, 0.1, 0.2, 0.4})
 	busy, _ := metrics.Gauge(sdk.Metric{Name: "requests_in_flight"})
 	places := make(chan struct{}, workers)
@@ -107,7 +116,7 @@ func (d *deployment) scale(replicas int) {
 	d.processes, d.urls = d.processes[:replicas], d.urls[:replicas]
 	d.mu.Unlock()
 	for _, p := range surplus {
-		p.Kill()
+		p.Stop()
 	}
 }
 

@@ -50,7 +50,10 @@ func TestApplicationWithShimAndAgent(t *testing.T) {
 		counter.Inc()
 		return slices.ContainsFunc(agent.Events("anomaly_start"), func(e rig.Event) bool { return e.Blames("errors_total") })
 	})
-	app.Await(t, true)
+	testenv.Eventually(t, "the hook to be told of the harm", func() bool {
+		counter.Inc()
+		return app.Await(t, true).Impact == "errors"
+	})
 	app.Delete(oops)
 	testenv.Eventually(t, "the deleted counter to be ignored", func() bool {
 		counter.Inc()

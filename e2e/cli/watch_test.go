@@ -37,6 +37,8 @@ func TestWatchNamesFaultsAndReplayFindsThemInItsRecording(t *testing.T) {
 	w.Provoke("web", "queue_depth", func() { exporter.Spiking.Store(true) })
 	exporter.Spiking.Store(false)
 	w.Provoke("web", `requests_total{code="500"}`, func() { exporter.Failing.Store(true) })
+	scrapes := exporter.Scrapes.Load()
+	testenv.Eventually(t, "more rows of the fault", func() bool { return exporter.Scrapes.Load() > scrapes+10 })
 	w.Stop()
 
 	text, _ := os.ReadFile(recording)
@@ -44,7 +46,14 @@ func TestWatchNamesFaultsAndReplayFindsThemInItsRecording(t *testing.T) {
 	replay := rig.Start(t, "replay", recording, "--output", "jsonl", "--train-rows", fmt.Sprint(strings.Count(before, "\n")))
 	replay.Wait()
 	for _, live := range w.Events("anomaly_start") {
-		if !slices.ContainsFunc(replay.Events(""), func(e rig.Event) bool { return e.Time.Equal(live.Time) && e.Blames(live.Top[0].Metric) }) {
+		// A CSV file has features and no counts of requests, so what harm opened is found a few rows later, by its score.
+		var later time.Duration
+		if live.Impact != "" {
+			later = 500 * time.Millisecond
+		}
+		if !slices.ContainsFunc(replay.Events(""), func(e rig.Event) bool {
+			return !e.Time.Before(live.Time) && e.Time.Sub(live.Time) <= later && e.Blames(live.Top[0].Metric)
+		}) {
 			t.Errorf("replay has no alarm like %+v", live)
 		}
 	}

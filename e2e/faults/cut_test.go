@@ -109,6 +109,9 @@ func TestACutControlStream(t *testing.T) {
 		if alarms, down := n.alarms(began), n.agent.since(began, "source_down"); len(alarms) > 2*len(services) || len(down) > 0 {
 			t.Errorf("two spikes gave the alarms %+v, and the sources down %+v", alarms, down)
 		}
+		if out := n.agent.outages(began); len(out) > 0 {
+			t.Errorf("the cut was taken for an outage of %v", out)
+		}
 		report(t, "control stream "+how, within(t, "recovery", took, recovery), "nothing: known services are judged throughout, and a new one waits")
 	}
 	noLeaks()

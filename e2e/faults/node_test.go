@@ -198,6 +198,16 @@ func (j *judge) since(began time.Time, kind string) []rig.Event {
 	})
 }
 
+// outages returns the services that have had that impact since a time, at an alarm's start or later in it.
+func (j *judge) outages(began time.Time) (found []string) {
+	for _, e := range slices.Concat(j.since(began, "anomaly_start"), j.since(began, "anomaly_change")) {
+		if e.Impact == "outage" && !slices.Contains(found, e.Service) {
+			found = append(found, e.Service)
+		}
+	}
+	return found
+}
+
 // caught waits until each service has named a spike after a time, and returns when the last did.
 func (j *judge) caught(began time.Time, services ...string) (last time.Time) {
 	j.t.Helper()

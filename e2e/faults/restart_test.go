@@ -18,6 +18,9 @@ import (
 
 var rounds = flag.Int("rounds", 0, "kills and pauses of each of the five parts (default 40, or 12 under CI)")
 
+// An application that is away for longer than certainOutage must be reported. The least outage is 250 ms.
+const certainOutage = time.Second
+
 // ordeal kills and pauses one part by turns, at random moments and for random times.
 type ordeal struct {
 	t       *testing.T
@@ -92,8 +95,9 @@ func TestKillsAndPausesOnANode(t *testing.T) {
 
 			// A third of the faults come while an alert fires.
 			var inIncident bool
-			var began time.Time
-			falseAlarms, trueAlarms := 0, 0
+			var began, left time.Time
+			falseAlarms := 0
+			outages := map[bool]int{} // by whether it was killed
 			o.before = func(random *rand.Rand) {
 				began, inIncident = time.Now(), random.IntN(3) == 0
 				if inIncident {
@@ -103,15 +107,18 @@ func TestKillsAndPausesOnANode(t *testing.T) {
 					began = time.Now()
 				}
 			}
-			o.during = func() { n.spike(false) }
+			o.during = func() {
+				left = time.Now()
+				n.spike(false)
+			}
 			o.after = func(killed bool, back time.Time, random *rand.Rand) time.Duration {
 				if inIncident {
 					n.agent.calm(services...)
 				}
 				// A spike at once would hide a false alarm, so half of them wait.
-				// An application's pause is a real fault, and a spike at its start would be taken for part of it.
-				stood := part == "application" && !killed
-				if random.IntN(2) == 0 || stood {
+				// An application's absence is a real fault, and a spike at its end would be taken for part of it.
+				realFault := part == "application"
+				if random.IntN(2) == 0 || realFault {
 					time.Sleep(1500 * time.Millisecond)
 					n.agent.calm(services...)
 				}
@@ -121,14 +128,20 @@ func TestKillsAndPausesOnANode(t *testing.T) {
 					took = quick
 				}
 				for _, e := range n.alarms(began) {
-					switch {
-					case isSpike(e) && e.Time.After(spiked):
-					case stood:
-						trueAlarms++
-					default:
+					ofTheSpike := isSpike(e) && e.Time.After(spiked)
+					ofTheFault := realFault && e.Time.Before(spiked)
+					if !ofTheSpike && !ofTheFault {
 						falseAlarms++
 						t.Errorf("a false alarm: %+v", e)
 					}
+				}
+				out := n.agent.outages(began)
+				outages[killed] += len(out)
+				if !realFault && len(out) > 0 {
+					t.Errorf("the absence of the %s was taken for an outage of %v", part, out)
+				}
+				if away := back.Sub(left); realFault && away > certainOutage && len(out) < len(services) {
+					t.Errorf("the application was away for %v, and only %v had an outage", away, out)
 				}
 				return took
 			}
@@ -137,7 +150,8 @@ func TestKillsAndPausesOnANode(t *testing.T) {
 			noLeaks()
 			lost := fmt.Sprintf("samples meanwhile; %d false alarms", falseAlarms)
 			if part == "application" {
-				o.report(times, killed, paused, lost, fmt.Sprintf("samples meanwhile; %d alarms of the stall itself", trueAlarms))
+				const told = "%s; %d outages of its two services"
+				o.report(times, killed, paused, fmt.Sprintf(told, lost, outages[true]), fmt.Sprintf(told, lost, outages[false]))
 			} else {
 				o.report(times, killed, paused, lost, lost)
 			}

@@ -52,6 +52,30 @@ func TestAFaultInOnePodBecomesAnEvent(t *testing.T) {
 	}
 }
 
+func TestAnOutageShowsInTheStatusAndAnEvent(t *testing.T) {
+	c := connect(t, "failing")
+	c.install()
+	pod := c.deploy("cart", "exporter", worker, 1)[0]
+	c.apply(`{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: all},
+		spec: {selector: {}, cgroups: false, detector: {warmup: 5s, falseAlarmPeriod: 1000h, leastImpact: {outage: 1s}}}}`)
+	c.judging("cart")
+
+	c.get(pod, 8080, "/hold/down")
+	c.eventually("an open outage whose source is reported down", func() bool {
+		status := c.lmaps("cart")[0].Status
+		down := meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionDegraded)
+		return down && status.State == v1alpha1.StateAnomalous && status.LastAnomaly.Impact == "outage"
+	})
+	c.eventually("an Event that names the impact", func() bool {
+		return slices.ContainsFunc(c.anomalies("cart", ""), func(message string) bool { return strings.Contains(message, "impact outage") })
+	})
+	if table := c.kubectl("get", "lmaps"); !strings.Contains(table, " outage ") {
+		t.Errorf("kubectl get lacks the impact:\n%s", table)
+	}
+	c.get(pod, 8080, "/release")
+	c.judging("cart")
+}
+
 func TestABurnInAPodsCgroupBecomesAnEvent(t *testing.T) {
 	c := connect(t, "burning")
 	c.install()

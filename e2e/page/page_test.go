@@ -124,6 +124,24 @@ func TestAnIncidentShowsItsBlamedMetric(t *testing.T) {
 	b.expectNoComplaints()
 }
 
+func TestAnOutageIsShownAsAnImpact(t *testing.T) {
+	b := newBrowser(t)
+	payment := rig.NewExporter(t)
+	watch := rig.Start(t, "watch", "--listen", ":0", "--interval", "50ms", "--warmup", "3s", "--output", "jsonl", "payment="+payment.URL)
+	b.open(awaitPage(t, watch))
+	watch.Provoke("payment", "queue_depth", func() { payment.Spiking.Store(true) })
+	payment.Down.Store(true)
+	b.awaitText(".services tbody tr", "503")
+	b.awaitText(".services .state", "Anomalous: outage")
+	b.awaitText(".incidents .impact", "outage")
+	b.look("outage-overview")
+	b.click(".incidents a")
+	b.awaitText(".harm", "after the onset: up was 0, against 1.")
+	b.await(painted("line"))
+	b.look("outage")
+	b.expectNoComplaints()
+}
+
 func TestAHundredServicesByKeyboard(t *testing.T) {
 	t.Parallel()
 	b := newBrowser(t)

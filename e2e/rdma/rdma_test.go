@@ -190,6 +190,9 @@ func TestAgentRecoversFromARestartedShim(t *testing.T) {
 	if ready := a.Events("ready"); len(ready) != 2 {
 		t.Errorf("the services warmed up %d times, want once each", len(ready))
 	}
+	if events := a.Events(""); slices.ContainsFunc(events, func(e rig.Event) bool { return e.Impact == "outage" }) {
+		t.Errorf("the shim's absence was taken for an outage: %+v", events)
+	}
 }
 
 func TestShimServesARestartedAgent(t *testing.T) {

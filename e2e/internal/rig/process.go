@@ -203,6 +203,22 @@ func (p *Process) Await(kind, service string, since time.Time) (found Event) {
 	return found
 }
 
+// AwaitImpact waits for the event at which an anomaly of a service gets an impact, later than since.
+// That is a change and not a start if the alarm was open before the harm was found.
+func (p *Process) AwaitImpact(service, impact string, since time.Time) (found Event) {
+	p.t.Helper()
+	testenv.Eventually(p.t, "the impact "+impact+" in "+service, func() bool {
+		for _, found = range p.Events("") {
+			news := found.Event == "anomaly_start" || found.Event == "anomaly_change"
+			if news && found.Service == service && found.Impact == impact && found.Time.After(since) {
+				return true
+			}
+		}
+		return false
+	})
+	return found
+}
+
 // isCalm reports whether the events leave a service ready, with no anomaly open.
 // Events of its sources, and the demo's faults, say nothing of that.
 func isCalm(events []Event, service string) bool {

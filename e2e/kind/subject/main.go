@@ -49,7 +49,10 @@ func main() {
 			}
 		}()
 	})
+	var down atomic.Bool
+	http.HandleFunc("/hold/down", func(http.ResponseWriter, *http.Request) { down.Store(true) })
 	http.HandleFunc("/release", func(http.ResponseWriter, *http.Request) {
+		down.Store(false)
 		depth.Store(0)
 		burning.Store(false)
 	})
@@ -59,6 +62,10 @@ func main() {
 		fallthrough
 	case "exporter":
 		http.HandleFunc("/metrics", func(w http.ResponseWriter, _ *http.Request) {
+			if down.Load() {
+				w.WriteHeader(http.StatusServiceUnavailable)
+				return
+			}
 			for name, value := range readings() {
 				_, _ = fmt.Fprintf(w, "# TYPE %s gauge\n%[1]s %g\n", name, value)
 			}

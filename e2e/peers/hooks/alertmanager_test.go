@@ -81,3 +81,46 @@ func TestAlertmanagerTellsOfAnAnomalyAndOfItsEnd(t *testing.T) {
 	}
 	lostNothing(t, watch)
 }
+
+// The routes are those of docs/hooks.md.
+func TestAlertmanagerPagesWhenAnAnomalousTargetDies(t *testing.T) {
+	t.Parallel()
+	told := make(chan notification, 64)
+	pager := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		var n notification
+		if err := json.NewDecoder(r.Body).Decode(&n); err != nil {
+			t.Error(err)
+		}
+		told <- n
+	}))
+	t.Cleanup(pager.Close)
+	folder, address := t.TempDir(), rig.FreeAddress(t)
+	config := `{route: {receiver: tickets, routes: [{receiver: pager, matchers: ['impact!=""'], group_by: [service], group_wait: 1s, group_interval: 1s}]},
+  inhibit_rules: [{source_matchers: ['impact!=""'], target_matchers: ['impact=""', alertname=MicroviewAnomaly], equal: [service, node]}],
+  receivers: [{name: tickets}, {name: pager, webhook_configs: [{url: '` + pager.URL + `'}]}]}`
+	rig.StartCommand(t, alertmanager(t, "--web.listen-address", address, "--cluster.listen-address=",
+		"--storage.path", folder, "--config.file", save(t, folder+"/alertmanager.yml", config)))
+	alerts := func(query string) int {
+		list, _ := getJSON[[]alert](http.DefaultClient, "http://"+address+"/api/v2/alerts?"+query) // It may not be up yet.
+		return len(list)
+	}
+
+	cart := rig.NewExporter(t)
+	watch := rig.Start(t, "watch", "cart="+cart.URL, "--warmup", "3s", "--output", "jsonl", "-f", hookFile(t,
+		"alertmanager: {urls: ['http://"+address+"'], minDuration: 0s}"))
+	watch.Provoke("cart", "queue_depth", func() { cart.Spiking.Store(true) })
+	testenv.Eventually(t, "the harmless alert", func() bool { return alerts("") == 1 })
+	cart.Down.Store(true)
+	testenv.Eventually(t, "a page", func() bool { return len(told) > 0 })
+	if page := <-told; page.Status != "firing" || len(page.Alerts) != 1 || page.Alerts[0].Labels["impact"] != "outage" {
+		t.Errorf("got %+v", page)
+	}
+	testenv.Eventually(t, "the harmless alert to be held back", func() bool { return alerts("") == 2 && alerts("inhibited=false") == 1 })
+
+	cart.Spiking.Store(false)
+	cart.Down.Store(false)
+	testenv.Eventually(t, "both to resolve", func() bool { return alerts("") == 0 && len(told) > 0 })
+	if page := <-told; page.Status != "resolved" {
+		t.Errorf("got %+v", page)
+	}
+}

@@ -2,7 +2,7 @@ import { call, poll, showRefusals } from './api.js';
 import { Chart, key } from './chart.js';
 import { el, say } from './dom.js';
 import { clock, duration, number, percent, seconds, unitOf } from './format.js';
-import { adoptedWords, categoryOf, incidentList, lengthOf } from './incidents.js';
+import { adoptedWords, incidentList, lengthOf } from './incidents.js';
 import { findingTable } from './network.js';
 import { serviceLink } from './status.js';
 import { Ticks } from './ticks.js';
@@ -84,10 +84,10 @@ export function incidentView(query, signal) {
     const start = new Date(story.start);
     say(service, story.service);
     service.href = serviceLink(story.service);
-    say(impact, story.impact ?? '');
+    say(impact, story.impact ? `impact: ${story.impact}` : '');
     say(harm, harmOf(story));
     say(adopted, story.adopted ? adoptedWords : '');
-    say(category, categoryOf(story));
+    say(category, story.category ?? '');
     say(course, story.course ?? '');
     say(facts, `Began ${start.toLocaleDateString([], { dateStyle: 'medium' })} at ${clock(start / 1000, 3)}, and ${story.end ? `lasted ${lengthOf(story)}` : 'is still open'}. ` +
       `Its score reached ${number(story.score)}, against a threshold of ${number(story.threshold)}.`);

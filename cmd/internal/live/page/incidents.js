@@ -7,7 +7,7 @@ export const noIncidents = 'None yet. Each anomaly after the warm-up is listed h
 export const adoptedWords = 'It did not recover: it became the new level.';
 
 // categoryOf leaves out a category that would only repeat the impact.
-export const categoryOf = ({ category = '', impact }) => category === impact ? '' : category;
+const categoryOf = ({ category = '', impact }) => category === impact ? '' : category;
 
 export const lengthOf = incident => span(seconds(incident.end) - seconds(incident.start));
 
