@@ -34,29 +34,29 @@ type labelHints struct {
 	// isProbe is set for the requests of a scrape or a health check.
 	isProbe bool
 	// isLasting is set for calls that are meant to stay open.
-	isLasting  bool
-	isQuantile bool
-	isIOWait   bool
+	isLasting bool
+	// blamesClient is set for a label like source="client". It means something only in a counter of errors.
+	blamesClient bool
+	isQuantile   bool
+	isIOWait     bool
 }
 
 var (
-	routeLabels = setOf("handler path route uri url endpoint target view controller service method operation")
-	probeValues = setOf("/metrics /prometheus /health /healthz /healthcheck /health-check /_health /livez /live /liveness " +
-		"/readyz /ready /readiness /ping /-/healthy /-/ready /health/live /health/ready /actuator/prometheus " +
-		"/actuator/health /actuator/health/** /actuator/health/liveness /actuator/health/readiness " +
-		"/q/metrics /q/health /q/health/live /q/health/ready grpc.health.v1.health")
 	callLabels    = setOf("verb method type")
 	lastingValues = setOf("watch watchlist connect server_stream client_stream bidi_stream")
+	// blameLabels may say whose fault an error was.
+	blameLabels = setOf("source side fault origin cause type kind class")
 )
 
 func readLabel(label metric.Label) labelHints {
 	name := splitWords(label.Name)
 	value := strings.ToLower(label.Value)
 	hints := labelHints{
-		isProbe:    routeLabels[name.last()] && probeValues[strings.TrimSuffix(value, "/")] || label.Name == "handler" && probeValues["/"+value],
-		isLasting:  callLabels[name.last()] && lastingValues[value],
-		isQuantile: label.Name == "quantile",
-		isIOWait:   value == "iowait",
+		isProbe:      isProbe(name, value),
+		isLasting:    callLabels[name.last()] && lastingValues[value],
+		blamesClient: blameLabels[name.last()] && (value == "client" || value == "user"),
+		isQuantile:   label.Name == "quantile",
+		isIOWait:     value == "iowait",
 	}
 	hints.outcome, hints.hasCode = readStatus(name, value)
 	hints.isBareNumber = strings.Trim(value, "0123456789") == "" && !name.hasAny(statusNames)
@@ -65,6 +65,35 @@ func readLabel(label metric.Label) labelHints {
 		hints.isLasting = true
 	}
 	return hints
+}
+
+var (
+	routeLabels = setOf("handler path route uri url endpoint target view controller service method operation")
+	// healthWords end the path of a health check, wherever that is served.
+	healthWords = setOf("health healthz healthcheck health-check _health healthy livez liveness readyz readiness ping")
+	// scrapePaths may also name a service's own work, as /v1/metrics does. So they count only at the top, or below adminPaths.
+	scrapePaths = setOf("metrics prometheus live ready")
+	adminPaths  = setOf("admin actuator manage management internal debug stats health q - _")
+)
+
+// isProbe recognises the route of a scrape or a health check.
+func isProbe(name words, value string) bool {
+	if !routeLabels[name.last()] {
+		return false
+	}
+	if value == "grpc.health.v1.health" || strings.HasPrefix(value, "grpc.health.v1.health/") {
+		return true
+	}
+	// A word that is no path may be a method of the service, or another service.
+	if !strings.HasPrefix(value, "/") && name.last() != "handler" {
+		return false
+	}
+	path := words(strings.FieldsFunc(value, func(r rune) bool { return r == '/' || r == '*' }))
+	if healthWords[path.last()] {
+		// A long path, such as /patients/{id}/health, is more likely the service's own.
+		return len(path) <= 2 || path[:len(path)-1].hasAny(adminPaths)
+	}
+	return scrapePaths[path.last()] && (len(path) == 1 || adminPaths[path[len(path)-2]])
 }
 
 // add takes in another label of the same series. A code overrules a word, because a server that
@@ -78,6 +107,7 @@ func (h *labelHints) add(label labelHints) {
 	h.hasCode = h.hasCode || label.hasCode
 	h.isProbe = h.isProbe || label.isProbe
 	h.isLasting = h.isLasting || label.isLasting
+	h.blamesClient = h.blamesClient || label.blamesClient
 	h.isQuantile = h.isQuantile || label.isQuantile
 	h.isIOWait = h.isIOWait || label.isIOWait
 }
@@ -89,7 +119,7 @@ func (h labelHints) refine(m metric.Meaning) metric.Meaning {
 		m.Signal = metric.Exporter
 	case m.Signal == metric.Latency && (h.isLasting || h.isQuantile),
 		m.Signal == metric.Waiting && h.isLasting,
-		m.Signal == metric.Failures && h.hasCode && h.outcome != failed:
+		m.Signal == metric.Failures && (h.blamesClient || h.outcome == clientMistake || h.hasCode && h.outcome != failed):
 		m.Signal = metric.Other
 	}
 	switch {

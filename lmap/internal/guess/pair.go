@@ -10,7 +10,7 @@ import (
 
 // pair gives a group to each metric that cannot count its own requests: failures, waiting, and a latency that is
 // no histogram or summary. It joins the requests whose name has the same subject, or nearly.
-func (g *sourceGuess) pair(series []metric.Series, results []Result) {
+func (g *sourceGuess) pair(series []metric.Series, declared []metric.Meaning, results []Result) {
 	counters, distributions := newStreams(), newStreams()
 	// timedBy has the metric that gives each group its latency, since a group may have only one.
 	timedBy := map[string]string{}
@@ -46,6 +46,11 @@ func (g *sourceGuess) pair(series []metric.Series, results []Result) {
 			if timedBy[group] != s.Name {
 				continue
 			}
+		}
+		// Where statuses already show the requests that fail, an error of something else is likely one that no client sees.
+		isBackground := group == "" && g.hasCodedRequests && !f.name.hasAny(requestNouns)
+		if m.Signal == metric.Failures && declared[i].Signal == "" && isBackground {
+			m.Signal = metric.Other
 		}
 		m.Group = group
 	}
@@ -91,7 +96,7 @@ func (s streams) add(f *family, group string) {
 	}
 }
 
-var fillerWords = setOf("http https server in of flight progress num number received processing")
+var fillerWords = setOf("http https server in of flight progress num number received processing times")
 
 // maxSubjectWords bounds the work on a name of very many words.
 const maxSubjectWords = 8

@@ -19,7 +19,7 @@ var (
 		"canceled cancelled aborted invalid bad denied unauthorized success successful ok 1xx 2xx 3xx 4xx")
 	// phaseWords mark a time that is only a step of a request, or is not spent on one.
 	phaseWords = setOf("wait waiting queue queued idle sleep backoff connect connection handshake tls parse filter lock " +
-		"cpu ttl timeout interval lag job health healthcheck probe")
+		"cpu ttl timeout interval lag job health healthcheck probe validation comparison sd discovery")
 	// lastingWords mark calls that are meant to stay open.
 	lastingWords = setOf("watch stream streaming poll longpoll longrunning websocket subscribe session")
 
@@ -31,7 +31,7 @@ var (
 	harmlessWords = setOf("4xx 400 401 403 404 auth authn authz authentication authorization login logins password " +
 		"validation invalid bad denied unauthorized forbidden notfound found parse parsing decode syntax user " +
 		"canceled cancelled retry retries retried retransmit retransmits dropped drop drops handshake tls ssl " +
-		"cache health healthcheck probe check checks reload log logs sd discovery")
+		"cache health healthcheck probe check checks reload reloads scrape log logs sd discovery")
 
 	waitingWords = setOf("inflight inprogress queued backlog waiting outstanding")
 	busyWords    = setOf("active pending current concurrent running executing processing ongoing open")
@@ -90,7 +90,7 @@ func (n name) timesRequests(category string, hasCode bool) bool {
 
 // countsWaiting is asked of a gauge.
 func (n name) countsWaiting() bool {
-	if n.unit != "" || n.hasAny(timeWords) || n.isOutgoing() || n.hasAny(lastingWords) {
+	if n.unit != "" || n.hasAny(timeWords) || n.isOutgoing() || n.hasAny(lastingWords) || n.has("status") {
 		return false
 	}
 	switch {

@@ -25,7 +25,7 @@ func Source(series []metric.Series, declared []metric.Meaning) []Result {
 	for i, s := range series {
 		results[i] = g.guessSeries(s, declared[i])
 	}
-	g.pair(series, results)
+	g.pair(series, declared, results)
 	return results
 }
 
@@ -33,6 +33,8 @@ func Source(series []metric.Series, declared []metric.Meaning) []Result {
 type sourceGuess struct {
 	families map[familyKey]*family
 	hints    map[metric.Label]labelHints
+	// hasCodedRequests is set if the source counts requests by their status.
+	hasCodedRequests bool
 }
 
 // familyKey tells a histogram or summary from a counter or gauge of the same name.
@@ -78,22 +80,25 @@ func (g *sourceGuess) guessSeries(s metric.Series, declared metric.Meaning) Resu
 	f := g.familyOf(s)
 	var result Result
 	var hints labelHints
-	var lasting string
+	var deciding string
 	for _, label := range s.Labels {
 		read := g.readLabel(f, label)
 		hints.add(read)
 		switch {
 		case read.outcome != notAStatus:
 			result.Labels = append(result.Labels, label.Name)
-		case read.isLasting:
-			lasting = label.Name
+		case read.isLasting || read.blamesClient:
+			deciding = label.Name
 		}
 	}
 	m := overlay(declared, g.meaningOf(f, s, hints.hasCode))
 	result.SumCategory = m.Category
 	result.Meaning = hints.refine(m)
-	if lasting != "" && result.Meaning.Signal != m.Signal {
-		result.Labels = append(result.Labels, lasting)
+	if signal := result.Meaning.Signal; hints.hasCode && (signal == metric.Requests || signal == metric.Latency) {
+		g.hasCodedRequests = true
+	}
+	if deciding != "" && result.Meaning.Signal != m.Signal {
+		result.Labels = append(result.Labels, deciding)
 	}
 	return result
 }

@@ -17,10 +17,10 @@ meanings:
     signal: exporter
 
   # A sidecar also carries the calls that its service makes.
-  - metrics: [envoy_http_*]
+  - metrics: [envoy_http_downstream_rq_xx, envoy_http_downstream_rq_time, envoy_http_downstream_rq_active]
     labels: {http_conn_manager_prefix: [outbound*]}
     signal: other
-  - metrics: [envoy_cluster_*]
+  - metrics: [envoy_cluster_upstream_rq, envoy_cluster_upstream_rq_time, envoy_cluster_upstream_rq_*active]
     labels: {cluster_name: [outbound*, PassthroughCluster, BlackHoleCluster]}
     signal: other
 
