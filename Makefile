@@ -22,7 +22,7 @@ FUZZTIME ?= 30s
 PLATFORMS ?= linux/amd64 linux/arm64
 REDIS := scripts/debian-tree $$(dpkg --print-architecture) redis redis-server
 
-.PHONY: tools test-exporters test-tshark test-libraries accuracy-sketches bench-table
+.PHONY: tools test-exporters test-tshark test-libraries accuracy-constants accuracy-sketches bench-table
 .PHONY: test bench-operator test-hooks accuracy-detector accuracy-sampling test-operator e2e e2e-rdma image test-rdma test-peers lint generate build collector test-traces bench accuracy fuzz
 .PHONY: test-native test-install test-dist bench-native dist
 
@@ -158,10 +158,13 @@ accuracy-sampling: ## Data saved against fidelity, drawn in bin/; 7 minutes.
 accuracy-detector: ## The detector beside its baselines, and live on real programs; 40 minutes, of which 30 are calm.
 	peers=$$($(HOOK_PEERS)); PATH=$$PATH:$$peers/usr/bin go -C e2e test -tags accuracy -count=1 -timeout 60m -v ./accuracy $(FLAGS)
 
+accuracy-constants: ## Choose the constants for rows that span days, leaving each labelled file out; 4 minutes.
+	go test -tags accuracy -count=1 -timeout 30m -v -run LeavingEachFileOut ./lmap/internal/tuning
+
 accuracy-sketches: ## Each paper's figure beside ours.
 	go -C e2e test -tags accuracy -count=1 -timeout 30m -v ./accuracy/sketches
 
-accuracy: accuracy-detector accuracy-sampling accuracy-sketches ## Every published accuracy figure; about 50 minutes.
+accuracy: accuracy-detector accuracy-constants accuracy-sampling accuracy-sketches ## Every published accuracy figure; about 55 minutes.
 
 .PHONY: ground ground-binaries ground-record ground-score ground-cost test-ground
 GROUND_RUNS ?= bin/ground-runs

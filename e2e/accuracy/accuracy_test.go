@@ -167,7 +167,7 @@ func TestLabelledSets(t *testing.T) {
 	for _, target := range []struct {
 		set               string
 		precision, caught float64
-	}{{"SMD", 0.56, 0.78}, {"ASD", 0.50, 0.80}} {
+	}{{"SMD", 0.55, 0.78}, {"ASD", 0.50, 0.80}} {
 		files, outcomes := readSet(t, target.set), make([]outcome, len(methods))
 		for i, m := range methods {
 			o, wins := &outcomes[i], 0

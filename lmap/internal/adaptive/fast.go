@@ -21,7 +21,7 @@ func fastStages(interval time.Duration) stages {
 }
 
 func newAlarmThreshold(b *baseline.Baseline, constants *tuning.Constants) *threshold.Threshold {
-	return threshold.New(threshold.Shape{Channels: b.Channels(), TailShare: constants.TailShare, ShortHistoryMargin: constants.ShortHistoryMargin})
+	return threshold.New(threshold.Shape{Channels: b.Channels(), TailShare: constants.TailShare})
 }
 
 // instant is the distance of level and change together, under one threshold.

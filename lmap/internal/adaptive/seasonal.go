@@ -17,14 +17,18 @@ func seasonalStages(interval time.Duration) stages {
 	constants := tuning.Seasonal.Constants()
 	seasons := baseline.NewSeasons(constants)
 	b := baseline.New(interval, seasons)
+	// One row moves the running average by only its weight, and a margin is a square.
+	steadyMargin := constants.ShortHistoryMargin * constants.SmoothingWeight * constants.SmoothingWeight
 	c := &seasonal{
-		constants:       constants,
-		baseline:        b,
-		seasons:         seasons,
-		steady:          score.Average{Weight: constants.SmoothingWeight},
-		steadyThreshold: newAlarmThreshold(b, constants),
+		constants: constants,
+		baseline:  b,
+		seasons:   seasons,
+		steady:    score.Average{Weight: constants.SmoothingWeight},
+		steadyThreshold: threshold.New(threshold.Shape{
+			Channels: b.Channels(), TailShare: constants.TailShare, ShortHistoryMargin: steadyMargin,
+		}),
 		suddenThreshold: threshold.New(threshold.Shape{
-			Channels: 1, TailShare: constants.TailShare, ShortHistoryMargin: constants.SuddenShortHistoryMargin,
+			Channels: 1, TailShare: constants.TailShare, ShortHistoryMargin: constants.ShortHistoryMargin,
 		}),
 	}
 	return stages{baseline: b, combiner: c, thresholds: threshold.Set{Thresholds: []*threshold.Threshold{c.steadyThreshold, c.suddenThreshold}}}
@@ -50,16 +54,19 @@ func (c *seasonal) distance(squared score.Squared, ready bool) float64 {
 	if !ready || c.sudden <= c.suddenThreshold.Open {
 		return steady
 	}
-	// The alarm has one threshold, so the sudden change is put on that one's scale.
-	excess := math.Pow(c.sudden/c.suddenThreshold.Open, c.constants.SuddenPower)
+	// The alarm has one threshold, so the sudden change is put on that one's scale. It is over quickly
+	// and should rank below a lasting fault, so it grows as slowly as a z-score does past the knee.
+	excess := 1 + c.constants.KneeSlope*math.Log(c.sudden/c.suddenThreshold.Open)
 	return max(steady, c.steadyThreshold.Open*excess)
 }
 
 // measureSeasons returns the squared distance of the two further channels. Each fades in as the history grows.
 func (c *seasonal) measureSeasons() float64 {
-	k := c.constants
-	volatilityGain := k.VolatilityGain * min(1, float64(c.baseline.Steps())/k.VolatilityRows)
-	seasonGain := k.SeasonGain * min(1, max(0, c.baseline.Days()-1)/k.SeasonDays)
+	// Like level and change, the two have gains that add up to 2.
+	share := c.constants.VolatilityShare
+	volatilityTrust, seasonTrust := c.seasons.Trust(c.baseline)
+	volatilityGain := 2 * share * volatilityTrust
+	seasonGain := 2 * (1 - share) * seasonTrust
 	return c.volatility.Measure(c.seasons.Volatility.Z, volatilityGain) + c.season.Measure(c.seasons.Season.Z, seasonGain)
 }
 

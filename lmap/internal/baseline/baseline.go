@@ -80,9 +80,6 @@ func New(interval time.Duration, extension Extension) *Baseline {
 // Channels is the number of z-scores that each feature has.
 func (b *Baseline) Channels() int { return len(b.channels) }
 
-// Steps is the number of vectors learned, with those of a loaded model.
-func (b *Baseline) Steps() int { return b.steps }
-
 // Start begins the history of feature i again, which may be one past the last. A feature that
 // was zero until now is judged at once, and any other is learned first. Describe must follow.
 func (b *Baseline) Start(i int, fromZero bool) {

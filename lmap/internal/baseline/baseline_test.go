@@ -43,10 +43,10 @@ func (s *subject) learn(steps int, value func(step int) float64) {
 		s.z(value(step))
 		s.Learn(1)
 		s.Fold()
-		if s.Steps()%16 == 0 {
+		if s.steps%16 == 0 {
 			s.EndBlock(true)
 		}
-		s.Refresh(s.Steps() < tuning.TrustedSteps)
+		s.Refresh(s.steps < tuning.TrustedSteps)
 	}
 }
 

@@ -10,7 +10,11 @@ import (
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
 
-const hoursPerDay = 24
+const (
+	hoursPerDay = 24
+	// The usual value of an hour rests on a week, so that working days and weekends both have their part in it.
+	profileDays = 7
+)
 
 // Seasons is the extension for rows that span days. It adds two channels.
 type Seasons struct {
@@ -21,7 +25,11 @@ type Seasons struct {
 	// noisy within its usual range.
 	Volatility Channel
 
-	constants *tuning.Constants
+	// stepWeight is that of the newest step in a feature's volatility.
+	stepWeight float64
+	// volatilityFloor is the volatility's least deviation, and stepCap is the most that one
+	// step counts for. Both are in deviations of the change.
+	volatilityFloor, stepCap float64
 
 	// profile holds each hour's usual offset from the mean level.
 	profile [hoursPerDay][]float64
@@ -35,10 +43,24 @@ type Seasons struct {
 }
 
 // NewSeasons returns the extension.
-func NewSeasons(constants *tuning.Constants) *Seasons { return &Seasons{constants: constants} }
+func NewSeasons(constants *tuning.Constants) *Seasons {
+	weight := 1 / constants.VolatilitySteps
+	// The mean of n independent steps has 1/√n of the deviation of one. A feature whose noise has
+	// been more even than that must not alarm when the noise grows a little.
+	floor := math.Sqrt(weight)
+	// One step can take the volatility no further than the knee. A single glitch would otherwise
+	// keep it high for hundreds of rows.
+	return &Seasons{stepWeight: weight, volatilityFloor: floor, stepCap: scoreKnee * floor / weight}
+}
 
-// Days is the time that the learned vectors span.
-func (b *Baseline) Days() float64 {
+// Trust says how far the history supports each of the two channels, from 0 to 1. Volatility
+// gains it as the floors of a short history fade, and season as its first week passes.
+func (*Seasons) Trust(b *Baseline) (volatility, season float64) {
+	return 1 - b.uncertainty(), min(1, b.days()/profileDays)
+}
+
+// days is the time that the learned vectors span.
+func (b *Baseline) days() float64 {
 	return float64(b.steps) * float64(b.interval) / float64(hoursPerDay*time.Hour)
 }
 
@@ -59,7 +81,7 @@ func (s *Seasons) vectors() perfeature.Vectors {
 func (s *Seasons) standardise(b *Baseline, t time.Time, _ []float64) {
 	s.hour = t.UTC().Hour()
 	// The first days weigh more, so that the profile forms quickly.
-	dayWeight := max(s.constants.SeasonWeight, 2/(1+b.Days()))
+	dayWeight := max(1.0/profileDays, 2/(1+b.days()))
 	s.profileWeight = min(1, dayWeight*float64(b.interval)/float64(time.Hour))
 
 	for i, offset := range b.Level.offset {
@@ -73,8 +95,8 @@ func (s *Seasons) standardise(b *Baseline, t time.Time, _ []float64) {
 
 	for i, x := range b.last {
 		if !math.IsNaN(s.input[i]) {
-			step := min(math.Abs(x-s.previous[i]), s.constants.VolatilityCap*b.Change.deviation[i])
-			s.stepSize[i] += s.constants.VolatilityWeight * (step - s.stepSize[i])
+			step := min(math.Abs(x-s.previous[i]), s.stepCap*b.Change.deviation[i])
+			s.stepSize[i] += s.stepWeight * (step - s.stepSize[i])
 			s.input[i] = s.stepSize[i]
 		}
 		s.previous[i] = x
@@ -100,7 +122,7 @@ func (s *Seasons) refresh(b *Baseline, from, to int, uncertainty float64) {
 	for i := from; i < to; i++ {
 		floor := b.Level.deviation[i]
 		s.Season.deviation[i] = floor
-		s.Volatility.deviation[i] = max(floor, b.Change.deviation[i]*s.constants.VolatilityFloor)
+		s.Volatility.deviation[i] = max(floor, b.Change.deviation[i]*s.volatilityFloor)
 	}
 	s.Volatility.refresh(from, to, uncertainty)
 	s.Season.refresh(from, to, uncertainty)

@@ -8,9 +8,14 @@ import (
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
 
-// priorRows is the weight of the prior that features are independent. It keeps the chance
-// correlations of a short history from being believed.
-const priorRows = 16
+const (
+	// priorRows is the weight of the prior that features are independent. It keeps the chance
+	// correlations of a short history from being believed.
+	priorRows = 16
+	// ridge is the least share of a feature's variance that its peers cannot explain. It bounds
+	// how far a broken correlation can raise a score.
+	ridge = 0.1
+)
 
 // covariance models standardised vectors as C = BᵀB/weight + D: the sketch's
 // directions, plus a diagonal that tops each feature's variance up to 1. It
@@ -19,8 +24,6 @@ type covariance struct {
 	Sketch
 	// weight is the number of rows that the directions rest on.
 	weight float64
-	// ridge is the least share of a feature's variance that counts as its own.
-	ridge float64
 	// blockRows is the length of the present block, and missingRows is how many it still lacks.
 	blockRows, missingRows int
 
@@ -34,9 +37,9 @@ type covariance struct {
 
 // newCovariance shortens its first block by the phase, so that pipelines which step together
 // do not all decompose at the same step.
-func newCovariance(size, block int, ridge float64, phase int) covariance {
+func newCovariance(size, block, phase int) covariance {
 	first := block - phase%block
-	return covariance{Sketch: NewSketch(size, block), ridge: ridge, blockRows: first, missingRows: first}
+	return covariance{Sketch: NewSketch(size, block), blockRows: first, missingRows: first}
 }
 
 // grow catches up with the features that have started or ended.
@@ -89,7 +92,7 @@ func (c *covariance) invert() {
 		}
 	}
 	for i, explained := range diagonal {
-		diagonal[i] = float32(1 / max(c.ridge, 1-float64(explained)/weight))
+		diagonal[i] = float32(1 / max(ridge, 1-float64(explained)/weight))
 	}
 	clear(c.factors)
 	for k := range c.fd.Rank() {

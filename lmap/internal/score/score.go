@@ -23,8 +23,8 @@ type Mahalanobis struct {
 func NewMahalanobis(settings tuning.Settings) *Mahalanobis {
 	constants := tuning.RegimeOf(settings.Interval).Constants()
 	return &Mahalanobis{
-		level:  newCovariance(settings.SketchSize, constants.SketchBlock, constants.Ridge, settings.Phase),
-		change: newCovariance(settings.SketchSize, constants.SketchBlock, constants.Ridge, settings.Phase),
+		level:  newCovariance(settings.SketchSize, constants.SketchBlock, settings.Phase),
+		change: newCovariance(settings.SketchSize, constants.SketchBlock, settings.Phase),
 	}
 }
 

@@ -35,7 +35,7 @@ func TestCovarianceInvertsItsModel(t *testing.T) {
 	const width, block = 19, 16
 	random := rand.New(rand.NewPCG(3, 3))
 	for _, size := range []int{4, 12} {
-		c := newCovariance(size, block, 0.1, 0)
+		c := newCovariance(size, block, 0)
 		c.grow(width)
 		for range block {
 			c.add(correlated(random, width), 0)
