@@ -108,8 +108,9 @@ func (f *feed) heartbeatStall(t tick) time.Duration {
 		w.quiet = 0
 		return 0
 	}
-	// Without a shim, nobody says that an application has ended in good order or moved to a new region.
-	if t.detached || f.stamp == 0 {
+	// Without a shim, nobody says that an application has moved to a new region.
+	condition, _ := f.frame.Condition()
+	if t.detached || f.stamp == 0 || condition.Left {
 		w.quiet = 0
 		return 0
 	}

@@ -176,6 +176,13 @@ func TestAnApplicationIsNotBlamedForTimeThatNobodySaw(t *testing.T) {
 	detached.want(t)
 }
 
+func TestAnApplicationThatClosesBesideAFrozenShimHasNotStalled(t *testing.T) {
+	s := application(true)
+	s.runUntil(2*time.Second, beating(250*ms))
+	s.runUntil(time.Minute, func(_ time.Duration, read *transport.Read) { read.Frame.SetCondition(region.Condition{Left: true}) })
+	s.want(t)
+}
+
 func TestOnlyACounterThatIsNewAtItsSourceCountsFromZero(t *testing.T) {
 	const lifetime = 1e6
 	counters := func(series int, analysis string, poller uint64) *controlpb.Service {

@@ -22,6 +22,7 @@ const (
 // run keeps the LMAP attached, and its stamp moving, until ctx ends.
 func (l *LMAP) run(ctx context.Context) {
 	defer close(l.stopped)
+	defer l.memory.Frame.SetCondition(region.Condition{Left: true})
 	defer l.setStatus(errClosed)
 	verdicts := make(chan *sdkwire.Verdict, hookQueue)
 	defer close(verdicts)

@@ -30,7 +30,7 @@ import (
 	"github.com/microview-io/microview/nicagent"
 )
 
-const quick = "selector: {}, cgroups: false, interval: 20ms, detector: {warmup: 2s, falseAlarmPeriod: 1000h}"
+const quick = "selector: {}, cgroups: false, interval: 20ms, scrape: {period: 20ms}, detector: {warmup: 2s, falseAlarmPeriod: 1000h}"
 
 // node is a real shim and agent for the node "a".
 type node struct {
@@ -177,6 +177,25 @@ func TestStatusAndEventsAreWrittenOnChange(t *testing.T) {
 	cart.server.Close()
 	n.expectMonitor("cart", "Degraded", "True NotAllJudged", "cart-1:")
 	n.expectMonitor("cart", "Ready", "False WarmingUp", "")
+}
+
+func TestAnEndpointsPaceIsInTheStatusAndIsNoProblem(t *testing.T) {
+	n, a := newNamespace(t), newNode(t)
+	startOperator(t)
+	a.startShim()
+	a.startAgent()
+	n.run("a")
+	paced := func(lmap *v1alpha1.LMAP) string {
+		var periods []string
+		for _, p := range lmap.Status.Paced {
+			periods = append(periods, p.Period.Duration.String())
+		}
+		return fmt.Sprint(periods, " ", condition(lmap, lmap.Status.Conditions, "Degraded", ""))
+	}
+	n.monitor("cart", "{"+quick+", podMetricsEndpoints: [{port: metrics, scrape: {period: 50ms}}]}")
+	n.expect(paced, "[60ms] False AllJudged")
+	n.monitor("cart", "{"+quick+"}")
+	n.expect(paced, "[] False AllJudged")
 }
 
 func TestEventsAreRateLimited(t *testing.T) {

@@ -52,9 +52,10 @@ func (m monitor) status(field string) float64 {
 	return must(strconv.ParseFloat(strings.Fields(rest)[0], 64))
 }
 
-// startAgent runs a shim and an agent in one process.
+// startAgent runs a shim and an agent in one process. It lifts the budget, because the figures are for a scrape at
+// every interval.
 func startAgent(b *testing.B, args ...string) monitor {
-	return monitor{Process: rig.Start(b, append([]string{"watch", "--output", "jsonl"}, args...)...)}
+	return monitor{Process: rig.Start(b, append([]string{"watch", "--output", "jsonl", "--scrape-budget", "100"}, args...)...)}
 }
 
 func (m monitor) awaitReady(b *testing.B, services int) {

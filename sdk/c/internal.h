@@ -18,6 +18,7 @@ _Static_assert(sizeof(long) == 8 && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "
 // These mirror internal/region and internal/sdkwire.
 enum {
     MV_STAMP_WORD = 1,
+    MV_CONDITION_WORD = 3,
     MV_HEADER_WORDS = 8,
     MV_DEFAULT_SLOTS = 4088,
     MV_MAX_SLOTS = 32768,

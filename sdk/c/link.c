@@ -19,6 +19,7 @@
 
 #define PROTOCOL_VERSION 1
 #define REDIAL_PAUSE (500 * MV_MILLISECOND)
+#define CONDITION_LEFT UINT64_C(0x4000000040000000)
 #define TIMEOUT (5 * MV_SECOND)
 
 static struct timespec timespec_of(int64_t time) { return (struct timespec){time / MV_SECOND, time % MV_SECOND}; }
@@ -230,6 +231,8 @@ void *mv_link_run(void *argument) {
         snprintf(lmap->status, sizeof lmap->status, "not attached to the shim at %s: %.600s", lmap->socket,
                  microview_error());
     }
+    // Otherwise an agent whose shim is frozen would take the end of the beat for a stall.
+    lmap->frame[MV_CONDITION_WORD] = CONDITION_LEFT;
     pthread_mutex_unlock(&mv_lock);
     return NULL;
 }

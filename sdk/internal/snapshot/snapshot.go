@@ -158,6 +158,7 @@ func (p *Publisher) session(ctx context.Context) error {
 		reason = sdkwire.Follow(lines, s.hear)
 	}()
 	err = s.publishUntil(ctx, hungUp)
+	memory.Frame.SetCondition(region.Condition{Left: true})
 	// The shim must have let go of this connection before it will take the next.
 	_ = conn.CloseWrite()
 	_ = conn.SetReadDeadline(time.Now().Add(sdkwire.Timeout))
