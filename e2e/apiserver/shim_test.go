@@ -176,7 +176,9 @@ func TestStatusAndEventsAreWrittenOnChange(t *testing.T) {
 
 	cart.server.Close()
 	n.expectMonitor("cart", "Degraded", "True NotAllJudged", "cart-1:")
-	n.expectMonitor("cart", "Ready", "False WarmingUp", "")
+	n.expect(func(lmap *v1alpha1.LMAP) string {
+		return fmt.Sprint(lmap.Status.State, " ", lmap.Status.LastAnomaly.Impact)
+	}, "Anomalous outage")
 }
 
 func TestAnEndpointsPaceIsInTheStatusAndIsNoProblem(t *testing.T) {

@@ -3,6 +3,7 @@ package pace
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -79,7 +80,9 @@ type Pacer struct {
 	// budgeted is the period that the budget alone would give.
 	budgeted           time.Duration
 	overload, restless backoff
-	pace               Pace
+	// latest has the last three answer times.
+	latest [3]time.Duration
+	pace   Pace
 }
 
 // New returns a pacer that starts at the interval, or at the period that is set.
@@ -103,7 +106,9 @@ func (p *Pacer) Note(poll Poll) Pace {
 		p.followBudget()
 		p.slowTo(p.budgeted, Budget)
 	}
-	p.slowTo(p.overload.note(poll.Answering), Overload)
+	// Only slow answers in a row are an overload. Stalls with good answers between them are an incident to be watched.
+	p.latest = [...]time.Duration{poll.Answering, p.latest[0], p.latest[1]}
+	p.slowTo(p.overload.note(slices.Min(p.latest[:])), Overload)
 	p.slowTo(p.restless.note(poll.Naming), Restless)
 	return p.pace
 }

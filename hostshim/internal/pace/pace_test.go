@@ -84,6 +84,21 @@ func TestNeitherABusyMachineNorAnIncidentSlowsTheWatching(t *testing.T) {
 	}
 }
 
+func TestRepeatedStallsDoNotSlowTheWatching(t *testing.T) {
+	p, polls := New(defaults), 0
+	run(p, time.Minute, steady(ms))
+	paces := run(p, time.Minute, func() Poll {
+		polls++
+		if polls%3 == 0 {
+			return Poll{Answering: ms}
+		}
+		return Poll{Answering: 1500 * ms}
+	})
+	if len(paces) > 1 {
+		t.Errorf("got %v", paces)
+	}
+}
+
 func TestALastingChangeIsFollowed(t *testing.T) {
 	p := New(defaults)
 	run(p, time.Hour, steady(ms))
