@@ -23,7 +23,7 @@ func (r *registry) Collect(out chan<- prometheus.Metric) {
 	services, agents := len(r.services), len(r.watchers)
 	for _, s := range r.services {
 		for _, state := range s.sources {
-			series += len(state.series)
+			series += state.series.count()
 			if state.err == "" {
 				up++
 			} else {

@@ -1,6 +1,7 @@
 package hostshim
 
 import (
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/microview-io/microview/internal/control/controlpb"
@@ -13,6 +14,15 @@ type seriesList []byte
 func (l seriesList) with(series ...*controlpb.Series) seriesList {
 	l, _ = proto.MarshalOptions{}.MarshalAppend(l, &controlpb.Source{Series: series}) // names are valid UTF-8
 	return l
+}
+
+// count returns the number of series, each of which is one field.
+func (l seriesList) count() (series int) {
+	for ; len(l) > 0; series++ {
+		_, _, length := protowire.ConsumeField(l)
+		l = l[length:]
+	}
+	return series
 }
 
 // describe gives a message the series. Its receiver finds them in their field.

@@ -50,6 +50,7 @@ func watchCommand() *cobra.Command {
 				memory.apply(&c.agent)
 				fabric.apply(&c.agent)
 				shim.Logger = c.agent.Logger
+				shim.Metrics = c.agent.Metrics
 				return standalone.Run(ctx, shim, c.agent)
 			})
 		},

@@ -135,4 +135,7 @@ func TestAnOddFamilyIsNamedOnceAndTheRestIsJudged(t *testing.T) {
 	if n := strings.Count(w.Err.String(), "cache_ratio"); n != 1 || rig.Metric(address, "microview_shim_skipped_samples_total") < 2 {
 		t.Errorf("it is named %d times, or is not counted: %s", n, w.Err.String())
 	}
+	if series := rig.Metric(address, "microview_shim_series"); series != 23 {
+		t.Errorf("the shim counts %v series", series)
+	}
 }

@@ -75,7 +75,7 @@ func writeMetrics(w io.Writer) error {
 		{"`agent`, `watch` and `demo`", func(ctx context.Context, metrics prometheus.Registerer) error {
 			return nicagent.Run(ctx, nicagent.Config{Shim: socket, Metrics: metrics, Logger: log})
 		}},
-		{"`shim`", func(ctx context.Context, metrics prometheus.Registerer) error {
+		{"`shim` and `watch`", func(ctx context.Context, metrics prometheus.Registerer) error {
 			shim, err := hostshim.New(ctx, hostshim.Config{Listen: socket, Metrics: metrics, Logger: log})
 			if err != nil {
 				return err
