@@ -9,6 +9,8 @@ import (
 const (
 	// A service is taken to fail as rarely as most do, until its own requests outweigh priorRequests.
 	priorRequests = 100
+	// A G-test fits two shares to the data where a sequential test fits none, so it needs more than minThreshold.
+	clearContrast = minThreshold + 3
 	// Errors that have no requests to be a share of are set against this many a second.
 	nominalRate = 10
 	// A service that fails half of its requests is harmed, even if nothing else is known of it.
@@ -43,7 +45,7 @@ func failureRule(usual tally, leastRise float64) shareRule {
 	}
 	if expected := rare * usual.trials; usual.events > expected+2*math.Sqrt(expected)+1 {
 		rule.healthy = usual.ratio()
-		rule.leastContrast = minThreshold
+		rule.leastContrast = clearContrast
 	}
 	return rule
 }
