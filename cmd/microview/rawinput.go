@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -43,9 +44,25 @@ func (f *inputFlags) labelled(cmd *cobra.Command, detector *detectorFlags, raw *
 		return labelled, fmt.Errorf("--faults: %w: check the path", err)
 	}
 	defer file.Close()
-	labelled.Faults, err = recording.ReadFaults(file, options.Service, f.csvOptions(nil).DateOrder)
+	faults, err := recording.ReadFaults(file, f.csvOptions(nil).DateOrder)
 	if err != nil {
 		return labelled, fmt.Errorf("--faults %s: %w", f.faults, err)
+	}
+	services, err := raw.Services(cmd.Context())
+	if err != nil {
+		return labelled, err
+	}
+	var strangers []string
+	labelled.Faults = []recording.Window{}
+	for _, fault := range faults {
+		if fault.Service == "" || fault.Service == options.Service {
+			labelled.Faults = append(labelled.Faults, fault.Window)
+		} else if !slices.Contains(services, fault.Service) {
+			strangers = append(strangers, fault.Service)
+		}
+	}
+	if len(strangers) > 0 {
+		note(cmd, fmt.Sprintf("faults left out for naming a service that is not in the recording: %d, such as %.60q", len(strangers), strangers[0]))
 	}
 	return labelled, nil
 }

@@ -104,10 +104,17 @@ func TestEveryOfflineCommandReadsARawRecording(t *testing.T) {
 		t.Errorf("with the model it is ready at %v, and without it at %v", ready[0].Time, live.Time)
 	}
 
-	faults := write(t, fmt.Sprintf("service,start,end\nweb,%s,%s\nother,0,4000000000\n", from, to))
+	faults := write(t, fmt.Sprintf("service,start,end\nweb,%s,%s\nother,0,4000000000\nWeb,0,1\n", from, to))
 	expectRefusal(t, "--faults", "evaluate", raw, "--service", "web")
 	var result struct{ Rows, LabelledRows, Events, EventsCaught int }
-	out := succeed(t, "evaluate", raw, "--service", "web", "--faults", faults, "--output", "json").Out.String()
+	out, notes := finish(t, 0, "evaluate", raw, "--service", "web", "--faults", faults, "--output", "json")
+	if !strings.Contains(notes, `such as "Web"`) {
+		t.Errorf("evaluate does not name the mistyped service: %q", notes)
+	}
+	// As a label, the gauge is never 0. It is not judged then, so it cannot give its own spike away.
+	if out, _ := finish(t, 0, "evaluate", raw, "--service", "web", "--label", "queue_depth", "--output", "json", "--start", from); !strings.Contains(out, `"events":1,"eventsCaught":0`) {
+		t.Errorf("with a metric for a label, evaluate prints %s", out)
+	}
 	if err := json.Unmarshal([]byte(out), &result); err != nil || result.EventsCaught != 1 || result.LabelledRows >= result.Rows/2 {
 		t.Errorf("evaluate prints %s", out)
 	}

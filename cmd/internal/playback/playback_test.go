@@ -211,7 +211,7 @@ func TestAGzippedStreamIsKnownAndCanBeReadAgain(t *testing.T) {
 		t.Fatal("the content is mistaken")
 	}
 	r := FromStream("standard input", in)
-	defer r.Close()
+	t.Cleanup(func() { _ = r.Close() })
 	if _, err := r.OneService(t.Context(), ""); !strings.Contains(fmt.Sprint(err), `one of ["a" "b"] with --service`) {
 		t.Errorf("got %v", err)
 	}

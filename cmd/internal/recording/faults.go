@@ -10,9 +10,15 @@ const maxFaults = 10000
 
 var faultsHeader = headerRule{timeNames: []string{"start"}, example: `a list of faults starts with a line like "start,end,service"`}
 
+// Fault is a span in which a service was broken.
+type Fault struct {
+	Window
+	// Service is empty for a fault of all of them.
+	Service string
+}
+
 // ReadFaults reads a CSV file that has a row for each fault, with the columns start and end, and perhaps service.
-// It returns the spans of those that name the given service or none. The result is never nil.
-func ReadFaults(in io.Reader, service string, order DateOrder) ([]Window, error) {
+func ReadFaults(in io.Reader, order DateOrder) ([]Fault, error) {
 	t, err := newTable(in, faultsHeader)
 	if err != nil {
 		return nil, err
@@ -28,7 +34,7 @@ func ReadFaults(in io.Reader, service string, order DateOrder) ([]Window, error)
 		times.learn([]string{r.cell(t.timeAt), r.cell(endAt)})
 	}
 
-	faults := []Window{}
+	var faults []Fault
 	for len(faults) <= maxFaults {
 		r, err := t.next()
 		if errors.Is(err, io.EOF) {
@@ -37,13 +43,11 @@ func ReadFaults(in io.Reader, service string, order DateOrder) ([]Window, error)
 		if err != nil {
 			return nil, err
 		}
-		fault, err := parseFault(&times, r.cell(t.timeAt), r.cell(endAt))
+		span, err := parseFault(&times, r.cell(t.timeAt), r.cell(endAt))
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", r.line, err)
 		}
-		if named := r.cell(serviceAt); named == "" || named == service {
-			faults = append(faults, fault)
-		}
+		faults = append(faults, Fault{Window: span, Service: r.cell(serviceAt)})
 	}
 	return nil, fmt.Errorf("there are more faults than the limit of %d", maxFaults)
 }
