@@ -1,4 +1,4 @@
-# Chosen metrics, a short interval, and a hook.
+# Chosen metrics and their meanings, a short interval, and a hook.
 apiVersion: microview.io/v1alpha1
 kind: MetricMonitor
 metadata:
@@ -16,6 +16,13 @@ spec:
     - name: queue_depth
       aggregation: max
     - name: cgroup_*
+  meanings:
+    - metrics: [http_request_duration_seconds]
+      labels: {route: [/export/*]}
+      signal: other
+    - metrics: [queue_depth]
+      signal: waiting
+      group: http_requests_total
   detector:
     warmup: 2m
     falseAlarmPeriod: 24h

@@ -75,7 +75,7 @@ func startPrometheus(t *testing.T, query string) (url string, queries fault) {
 // service that must alarm judges only the quiet metrics, which the machine's load does not move,
 // and a second service shows that the whole page is read. That the fault is blamed first among all
 // the metrics is checked on recordings, by TestRecordedFaultsAreBlamedFirst in e2e/cli.
-func expectBlame(t *testing.T, url, quietMetrics, blamed string, start fault) {
+func expectBlame(t *testing.T, url, quietMetrics, otherMetric, blamed string, start fault) {
 	t.Helper()
 	monitors := filepath.Join(t.TempDir(), "monitors.yaml")
 	const monitor = "---\n{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: %s}, spec: {staticTargets: [{url: %q}], metrics: [%s]}}\n"
@@ -91,19 +91,19 @@ func expectBlame(t *testing.T, url, quietMetrics, blamed string, start fault) {
 	stop()
 	watch.Stop()
 	t.Logf("%+v", alarm.Top)
-	if rig.Sum(t, recording, "whole/process_resident_memory_bytes") <= 0 {
+	if rig.Sum(t, recording, "whole/"+otherMetric) <= 0 {
 		t.Error("the exporter's other metrics were not read")
 	}
 }
 
 func TestNodeExporter(t *testing.T) {
 	url, backlog := startNodeExporter(t)
-	expectBlame(t, url, "{name: mail_backlog}, {name: node_memory_MemTotal_bytes}, {name: node_textfile_scrape_error}", "mail_backlog", backlog)
+	expectBlame(t, url, "{name: mail_backlog}, {name: node_memory_MemTotal_bytes}, {name: node_textfile_scrape_error}", "node_memory_MemFree_bytes", "mail_backlog", backlog)
 }
 
 func TestPrometheus(t *testing.T) {
 	url, queries := startPrometheus(t, "1")
-	expectBlame(t, url, "{name: prometheus_engine_query_duration_seconds}, {name: prometheus_tsdb_head_series}", "prometheus_engine_query_duration_seconds", queries)
+	expectBlame(t, url, "{name: prometheus_engine_query_duration_seconds}, {name: prometheus_tsdb_head_series}", "process_resident_memory_bytes", "prometheus_engine_query_duration_seconds", queries)
 }
 
 // newCgroup makes a group that holds a process, in v2 or in each v1 hierarchy.

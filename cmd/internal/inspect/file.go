@@ -18,7 +18,12 @@ const maxFileBytes = 16 << 20
 
 // serveFile makes an exporter of a saved scrape, so that the shim reads it as it would the live one.
 func serveFile(path string) (url string, stop func(), err error) {
-	body, err := readScrape(path)
+	file, err := os.Open(path)
+	if err != nil {
+		return "", nil, fmt.Errorf("%w: check the path of the saved scrape, or of the cgroup's folder", err)
+	}
+	defer file.Close()
+	body, err := readScrape(file)
 	if err != nil {
 		return "", nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -42,12 +47,7 @@ func serveFile(path string) (url string, stop func(), err error) {
 	return "http://" + listener.Addr().String() + secret, func() { server.Close() }, nil
 }
 
-func readScrape(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
+func readScrape(file io.Reader) ([]byte, error) {
 	text, err := textfile.Decode(file)
 	if err != nil {
 		return nil, err

@@ -53,6 +53,16 @@ func check(raw json.RawMessage, t reflect.Type, path string) error {
 				return err
 			}
 		}
+	case t.Kind() == reflect.Map && t.Elem().Kind() == reflect.Slice:
+		var lists map[string]json.RawMessage
+		if json.Unmarshal(raw, &lists) != nil {
+			return typeError("a set of names, each with a list")
+		}
+		for _, name := range slices.Sorted(maps.Keys(lists)) {
+			if err := check(lists[name], t.Elem(), path+"."+name); err != nil {
+				return err
+			}
+		}
 	case t.Kind() == reflect.Slice:
 		var list []json.RawMessage
 		if json.Unmarshal(raw, &list) != nil {

@@ -42,7 +42,7 @@ func TestFilesAsWindowsSavesThem(t *testing.T) {
 
 func TestALongLastLineNeedsNoEnd(t *testing.T) {
 	last := "  exclude: [a] #"
-	if r, err := parse(strings.NewReader(head + target + last + strings.Repeat("-", 4096-len(last))), false); err != nil || len(r.Monitors[0].Spec.Exclude) != 1 {
+	if r, err := parse(strings.NewReader(head+target+last+strings.Repeat("-", 4096-len(last))), false); err != nil || len(r.Monitors[0].Spec.Exclude) != 1 {
 		t.Errorf("got %+v, %v", r, err)
 	}
 }
@@ -55,29 +55,36 @@ func TestFaultsAreNamedInOneLine(t *testing.T) {
 		"a: [":                            "fix the YAML syntax",
 		head + target + target:            "already set",
 		head + "  interval: 1s":           "spec.staticTargets is empty",
-		head + target + "  intervall: 1s": `unknown field "spec.intervall": the fields here are cgroups, detector, exclude, hooks, interval,`,
-		head + target + "  detector: {leastImpact: {errorRatio: 5}}": "leastImpact.errorRatio is 5: use a share",
-		head + target + "  detector: {leastImpact: {outage: 0s}}":    "leastImpact.outage is 0s: use a time",
-		head + target + "  interval: 100":                            "spec.interval is 100: it must be a time with a unit",
-		head + target + "  interval: 1ms":                            "spec.interval is 1ms: choose one from 10ms",
-		head + target + "  exclude: go_*":                            "spec.exclude is \"go_*\": it must be a list",
-		head + target + "  exclude: ['[']":                           "spec.exclude[0] is",
-		head + target + "  metrics: [{by: [a]}]":                     "spec.metrics[0].name is",
-		head + target + "  detector: {algorithm: ai}":                "spec.detector.algorithm is \"ai\": use adaptive or classic",
-		head + target + "  detector: {rank: 3}":                      "spec.detector.rank applies to classic only",
-		head + "  staticTargets: [{pid: 1, URL: x}]":                 `unknown field "spec.staticTargets[0].URL"`,
-		head + "  staticTargets: [{pid: 1, url: x}]":                 "spec.staticTargets[0]: set exactly one",
-		head + "  staticTargets: [{url: 'ftp://u:secret@h'}]":        `"ftp://u:xxxxx@h" is not an http`,
-		network + "  epoch: 10ms":                                    "spec.epoch is 10ms: choose one from 50ms",
-		network + "  margin: 600ms":                                  "up to half the epoch of 1s",
-		network + "  memory: 128":                                    "spec.memory is 128: choose from 32Ki",
-		network + "  memory: lots":                                   "a size like 128Ki",
-		network + "  processors: [flow]":                             `spec.processors[0] is "flow"`,
-		network + "  interfaces: [eth0, eth0]":                       "lists eth0 twice",
-		network + "  filter: {ports: [70000]}":                       "spec.filter.ports[0] is 70000",
-		network + "  filter: {networks: [10.0.0.1]}":                 "write it like 10.244.0.0/16",
-		head + target + "---\n" + head:                               "resource 2: ",
-		strings.Repeat("#", maxBytes+1):                              "limit of 1 MiB",
+		head + target + "  intervall: 1s": `unknown field "spec.intervall": the fields here are cgroups, detector, disabledPresets, exclude, hooks, interval,`,
+		head + target + "  detector: {leastImpact: {errorRatio: 5}}":                     "leastImpact.errorRatio is 5: use a share",
+		head + target + "  detector: {leastImpact: {outage: 0s}}":                        "leastImpact.outage is 0s: use a time",
+		head + target + "  interval: 100":                                                "spec.interval is 100: it must be a time with a unit",
+		head + target + "  interval: 1ms":                                                "spec.interval is 1ms: choose one from 10ms",
+		head + target + "  exclude: go_*":                                                "spec.exclude is \"go_*\": it must be a list",
+		head + target + "  exclude: ['[']":                                               "spec.exclude[0] is",
+		head + target + "  metrics: [{by: [a]}]":                                         "spec.metrics[0].name is",
+		head + target + "  meanings: [{signal: up}]":                                     "spec.meanings[0].metrics has 0 entries",
+		head + target + "  meanings: [{metrics: [a]}]":                                   "says nothing else of a",
+		head + target + "  meanings: [{metrics: [a], unit: ms}]":                         `spec.meanings[0].unit is "ms": use one of seconds, milliseconds`,
+		head + target + "  meanings: [{metrics: [a], signal: up, failed: true}]":         "set signal to requests or latency",
+		head + target + "  meanings: [{metrics: [a], failed: true, labels: {b: ['[']}}]": "spec.meanings[0].labels.b[0] is",
+		head + target + "  meanings: [{metrics: [a], failed: true, labels: {b: [500]}}]": "spec.meanings[0].labels.b[0] is 500: it must be",
+		head + target + "  disabledPresets: [postgres]":                                  `spec.disabledPresets[0] is "postgres": use one of all,`,
+		head + target + "  detector: {algorithm: ai}":                                    "spec.detector.algorithm is \"ai\": use adaptive or classic",
+		head + target + "  detector: {rank: 3}":                                          "spec.detector.rank applies to classic only",
+		head + "  staticTargets: [{pid: 1, URL: x}]":                                     `unknown field "spec.staticTargets[0].URL"`,
+		head + "  staticTargets: [{pid: 1, url: x}]":                                     "spec.staticTargets[0]: set exactly one",
+		head + "  staticTargets: [{url: 'ftp://u:secret@h'}]":                            `"ftp://u:xxxxx@h" is not an http`,
+		network + "  epoch: 10ms":                                                        "spec.epoch is 10ms: choose one from 50ms",
+		network + "  margin: 600ms":                                                      "up to half the epoch of 1s",
+		network + "  memory: 128":                                                        "spec.memory is 128: choose from 32Ki",
+		network + "  memory: lots":                                                       "a size like 128Ki",
+		network + "  processors: [flow]":                                                 `spec.processors[0] is "flow"`,
+		network + "  interfaces: [eth0, eth0]":                                           "lists eth0 twice",
+		network + "  filter: {ports: [70000]}":                                           "spec.filter.ports[0] is 70000",
+		network + "  filter: {networks: [10.0.0.1]}":                                     "write it like 10.244.0.0/16",
+		head + target + "---\n" + head:                                                   "resource 2: ",
+		strings.Repeat("#", maxBytes+1):                                                  "limit of 1 MiB",
 	} {
 		if _, err := parse(strings.NewReader(file), false); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%.200q gave %v, want %q", file, err, want)

@@ -41,8 +41,16 @@ type Choice struct {
 // Choose applies an analysis, which must have its defaults, to a source. It also passes on the series whose
 // signal is not judged, because hooks export their readings.
 func Choose(analysis *v1alpha1.Analysis, source Source) Choice {
-	var choice Choice
-	for i, reading := range Read(analysis, source).Series {
+	readings := Read(analysis, source).Series
+	count := 0
+	for _, reading := range readings {
+		if reading.LeftOut == "" {
+			count++
+		}
+	}
+	// An agent keeps these slices, so they get no spare room.
+	choice := Choice{Series: make([]lmap.Series, 0, count), Indices: make([]int, 0, count)}
+	for i, reading := range readings {
 		if reading.LeftOut != "" {
 			continue
 		}

@@ -58,9 +58,9 @@ func Read(analysis *v1alpha1.Analysis, source Source) Readings {
 	r := reader{analysis: analysis, rules: compileRules(analysis.Meanings, readings.Presets), metrics: map[string]*metricRules{}}
 
 	// The guess sees only what is chosen, so that it puts nothing in the group of a metric that is left out.
-	var chosen []int
-	var toGuess []metric.Series
-	var declared []metric.Meaning
+	chosen := make([]int, 0, len(all))
+	toGuess := make([]metric.Series, 0, len(all))
+	declared := make([]metric.Meaning, 0, len(all))
 	for i, s := range all {
 		reading := r.declare(s)
 		readings.Series[i] = reading
@@ -177,8 +177,8 @@ func (r *Reading) complete(s metric.Series, guess lmap.Guess, choice v1alpha1.Me
 		}
 	}
 	r.Labels = labelText(s, keeps)
-	telling := slices.Concat(guess.Labels, d.labels)
-	isSummedOverStatus := len(telling) > 0 && !slices.ContainsFunc(telling, keeps)
+	isSummedOverStatus := choice.By != nil && len(guess.Labels)+len(d.labels) > 0 &&
+		!slices.ContainsFunc(guess.Labels, keeps) && !slices.ContainsFunc(d.labels, keeps)
 	if isSummedOverStatus || d.isMonitorsCategory {
 		r.Meaning.Category = guess.SumCategory
 	}

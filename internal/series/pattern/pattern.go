@@ -9,8 +9,13 @@ import (
 // List is a set of patterns, ready to be matched against many texts.
 type List []pattern
 
-// pattern has the text before the first special character apart, since that alone refuses most names.
-type pattern struct{ prefix, rest string }
+// pattern has its plain parts ready, since those alone refuse most names, and much faster than path.Match.
+type pattern struct {
+	// prefix comes before the first special character, and rest is all from there on.
+	prefix, rest string
+	// needed is the longest plain text in the rest.
+	needed string
+}
 
 // Compile takes patterns in the syntax of path.Match, in which a slash is an ordinary character.
 // One that is malformed matches nothing.
@@ -21,9 +26,23 @@ func Compile(patterns []string) List {
 		if at < 0 {
 			at = len(text)
 		}
-		list[i] = pattern{prefix: text[:at], rest: hideSlashes(text[at:])}
+		list[i] = pattern{prefix: text[:at], rest: hideSlashes(text[at:]), needed: longestPlain(text[at:])}
 	}
 	return list
+}
+
+// longestPlain returns a text that every match contains. It does not look into classes and escapes, which are rare.
+func longestPlain(text string) string {
+	if strings.ContainsAny(text, `[\`) {
+		return ""
+	}
+	longest := ""
+	for part := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '*' || r == '?' }) {
+		if len(part) > len(longest) {
+			longest = part
+		}
+	}
+	return longest
 }
 
 // Matches reports whether any of the patterns matches the whole text.
@@ -39,6 +58,9 @@ func (l List) Matches(text string) bool {
 func (p pattern) matchesRest(rest string) bool {
 	if p.rest == "" {
 		return rest == ""
+	}
+	if !strings.Contains(rest, p.needed) {
+		return false
 	}
 	matched, _ := path.Match(p.rest, hideSlashes(rest))
 	return matched
