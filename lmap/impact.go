@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// A false impact wakes somebody, and a service has some tens of tests that could raise one.
+	// A false impact wakes somebody, and a service has several tests that could raise one.
 	// So each aims at this many times the period between false alarms.
-	falseImpactFactor = 100
+	falseImpactFactor = 30
 	// A slowdown is adopted after this many times PersistAfter, which is ten minutes by default. That
 	// is long enough for an alert to have reached a person.
 	adoptFactor = 20

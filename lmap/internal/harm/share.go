@@ -102,13 +102,15 @@ func (t *shareTest) judge(c *context, s sample, rule shareRule) (recoveredOver f
 func (t *shareTest) watch(c *context, s sample, rule shareRule) {
 	for i, ratio := range oddsRatios {
 		rise := &t.rises[i]
-		rise.add(s, rule.healthy, raiseOdds(rule.healthy, ratio))
+		faulty := raiseOdds(rule.healthy, ratio)
+		rise.add(s, rule.healthy, faulty)
 		if rise.sum < minThreshold || !isLargeEnough(rise.run, rule) {
 			continue
 		}
-		// Each bad request of a healthy service starts a run, and a run passes h about once in e^h.
-		runs := rule.healthy * rise.run.trials / rise.run.span * c.FalsePeriod
-		threshold := max(minThreshold, math.Log(runs))
+		// Each bad request of a healthy service starts a run at ln(faulty/healthy), which then rises
+		// by another x at most once in e^x. So this passes the threshold about once in FalsePeriod.
+		rate := rise.run.trials / rise.run.span
+		threshold := max(minThreshold, math.Log(faulty*rate*c.FalsePeriod))
 		if rise.sum >= threshold && t.differsFromHistory(rise.run, rule) {
 			t.begin(rise.run, rise.sum/threshold)
 			return

@@ -114,6 +114,8 @@ type tap struct {
 	// countsRequests is set for a bucket of a histogram that has no Count.
 	countsRequests bool
 	exact          bool
+	// absent is set if the series had no value in the last observation.
+	absent bool
 	// bucket is its place in the feed's bounds, and failure that in its failures, or -1.
 	bucket, failure int16
 
@@ -136,6 +138,7 @@ func (src *source) setSeries(width int, series []indexedSeries, streamOf func(gr
 		j, known := before[s.Key]
 		if known && src.series[j].Kind == s.Kind {
 			t.last = src.taps[j].last
+			t.absent = src.taps[j].absent
 		} else if !known && src.read && t.role.isTotal() {
 			t.last = 0
 		}
@@ -268,6 +271,7 @@ func (src *source) readTaps(values []float64, continues bool) (fell bool) {
 		t := &src.taps[i]
 		x := values[t.index]
 		if !(math.Abs(x) <= tuning.MaxMagnitude) {
+			t.absent = true
 			if !continues {
 				t.last = math.NaN()
 			}
@@ -275,6 +279,11 @@ func (src *source) readTaps(values []float64, continues bool) (fell bool) {
 		}
 		last := t.last
 		t.last = x
+		if t.absent && x < last && t.role.isTotal() {
+			// Many exporters leave out a total until it has counted something, so this one has begun again.
+			last = 0
+		}
+		t.absent = false
 		if !t.role.isTotal() {
 			t.takeGauge(x, last, &src.health)
 			continue
