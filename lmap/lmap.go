@@ -87,9 +87,10 @@ func (l *LMAP) Step(t time.Time) *Verdict {
 
 	step := d.beginStep(t)
 	if findsHarm {
-		var adopted bool
-		step.Harms, adopted = l.harm.Step(step.Elapsed, ready)
-		if adopted {
+		result := l.harm.Step(step.Elapsed, ready)
+		step.Harms = result.Findings
+		step.HarmBuilding = result.Building
+		if result.Adopted {
 			d.alarm.AdoptHarm()
 		}
 	}

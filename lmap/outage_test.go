@@ -79,6 +79,21 @@ func TestASourceThatIsSuspendedOrRemovedIsNoOutage(t *testing.T) {
 	wantNoHarm(t, alarms)
 }
 
+func TestShortStallsAddUpOnlyIfTheyFollowEachOther(t *testing.T) {
+	play := func(period int) []alarmSeen {
+		s := newScript(t)
+		return s.play(100, func(now float64) []float64 {
+			if now < 50 || s.ticks%period > 0 {
+				return []float64{}
+			}
+			s.Stall("app", 150*time.Millisecond)
+			return nil
+		})
+	}
+	wantNoHarm(t, play(30))
+	wantOneHarm(t, play(4), ImpactOutage, 51)
+}
+
 func TestARestartAndAServiceThatIsDownAreOutages(t *testing.T) {
 	for name, c := range map[string]struct {
 		series        Series

@@ -30,6 +30,9 @@ type Step struct {
 	Blind bool
 	// Harms has at most one of each impact, the gravest first.
 	Harms []Harm
+	// HarmBuilding is set if there is much of the evidence for one. That opens no alarm, but keeps one open,
+	// so that a fault which is unusual before it does harm is one anomaly.
+	HarmBuilding bool
 }
 
 // Explainer answers questions about the vector of a Step. Most steps are calm and ask none.
@@ -182,7 +185,7 @@ func (a *Alarm) open(step *Step, failing bool) {
 	a.second.forget()
 	a.second.beginFault(a.evidence.parts)
 	a.harms.forget()
-	if a.harms.take(step.Harms) {
+	if a.harms.take(step.Harms, a.elapsed) {
 		a.blameHarm()
 	}
 	a.categorise()
@@ -202,7 +205,7 @@ func (a *Alarm) follow(step *Step, failing bool) {
 
 	parts := a.evidence.parts
 	secondScore := a.second.score(parts)
-	newImpact := a.harms.take(step.Harms)
+	newImpact := a.harms.take(step.Harms, a.elapsed)
 	// The full score decides. With the hold's allowance, a fault that starts plainly and
 	// goes on mildly would be two alarms.
 	unusual := step.FullScore > step.Close
@@ -214,7 +217,7 @@ func (a *Alarm) follow(step *Step, failing bool) {
 		a.Transition = Change
 		a.categorise()
 		a.second.beginFault(parts)
-	case !unusual && !a.failuresMayResume():
+	case !unusual && !a.failuresMayResume() && !step.HarmBuilding:
 		a.end()
 	case secondScore > step.Open:
 		a.Transition = Change

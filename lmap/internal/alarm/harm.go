@@ -1,6 +1,9 @@
 package alarm
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // Harm is what one of the second scorer's tests sees at present.
 type Harm struct {
@@ -21,9 +24,11 @@ const impactKinds = 4
 type harms struct {
 	// latest are those of the last step that had any.
 	latest []Harm
-	// reported has each impact that the alarm has had, in order. None is reported twice, so a fault
+	// reported has each impact that the harm has had, in order. None is reported twice, so a fault
 	// that alternates between two kinds of harm gives no stream of changes.
 	reported []Impact
+	// seenAt is the alarm's age at the last step that had harm.
+	seenAt time.Duration
 }
 
 func newHarms() harms {
@@ -35,11 +40,16 @@ func (h *harms) forget() {
 	h.reported = h.reported[:0]
 }
 
-// take notes a step's harms, and reports whether one is of a new kind. That one then comes first.
-func (h *harms) take(present []Harm) (isNew bool) {
+// take notes a step's harms, and reports whether one is of a new kind. That one then comes first. Harm
+// that comes back after it would have ended the alarm, had nothing else held that open, is new again.
+func (h *harms) take(present []Harm, age time.Duration) (isNew bool) {
 	if len(present) == 0 {
 		return false
 	}
+	if age-h.seenAt > 2*maxFailurePause {
+		h.reported = h.reported[:0]
+	}
+	h.seenAt = age
 	h.latest = append(h.latest[:0], present...)
 	i := slices.IndexFunc(present, func(harm Harm) bool { return !slices.Contains(h.reported, harm.Impact) })
 	if i < 0 {

@@ -51,6 +51,7 @@ func failureRule(usual tally, leastRise float64) shareRule {
 }
 
 func (f *failureTest) report(s *Scorer) {
+	s.noteBuilding(f.test.building())
 	if !f.test.open {
 		return
 	}

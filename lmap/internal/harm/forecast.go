@@ -13,6 +13,9 @@ const (
 	scales = 13
 	// Growth must have held over this many blocks, and is believed for twice as long again.
 	troughs, horizonBlocks = 4, 8
+	// Growth that would reach the limit in buildingBlocks is no finding yet, but may become one.
+	// That is asked only of the first buildingScales, so it is said at most 16 s after the growth has ended.
+	buildingBlocks, buildingScales = 64, 4
 	// Programs grow fast while they start, so nothing is forecast below this share of the limit.
 	leastUsage = 0.6
 	// A fall of this share of the limit shows that the usage can be given back.
@@ -52,6 +55,7 @@ type trend struct {
 	known int
 	// current is the least usage of the block that has lasted for elapsed.
 	current, elapsed float64
+	building         bool
 }
 
 // connectForecasts gives a forecast to each group that has both a usage and a limit.
@@ -106,6 +110,7 @@ func (f *forecast) addLimit(x float64) {
 func (f *forecast) observe(c *context, span float64) {
 	if !f.hasUsage || f.limit == 0 || math.IsInf(f.limit, 1) {
 		f.open = false
+		f.trends = [scales]trend{}
 		return
 	}
 	f.followTop(span)
@@ -114,12 +119,13 @@ func (f *forecast) observe(c *context, span float64) {
 	for i := range f.trends {
 		t := &f.trends[i]
 		length := float64(int(1) << i)
-		if !t.add(f.usage, span, length) || !nearLimit {
+		if !t.add(f.usage, span, length) {
 			continue
 		}
+		t.building = i < buildingScales && t.forecast(buildingBlocks) >= f.limit
 		// The rise from one collection to the next is no leak. That of blocks which span collections is.
 		spansReleases := f.sinceRelease < length
-		if (aboveUsual || spansReleases) && t.forecast() >= f.limit {
+		if nearLimit && (aboveUsual || spansReleases) && t.forecast(horizonBlocks) >= f.limit {
 			f.hold(t.least[0], 2*max(length, span))
 		}
 	}
@@ -182,9 +188,9 @@ func (t *trend) add(usage, span, length float64) (finished bool) {
 	return true
 }
 
-// forecast extends the slowest of the recent rises to the horizon, and returns 0 unless every block has
+// forecast extends the slowest of the recent rises over so many blocks, and returns 0 unless every block has
 // risen. Growth that has been slowing down, as a cache's does, is taken to go on slowing down.
-func (t *trend) forecast() float64 {
+func (t *trend) forecast(blocks int) float64 {
 	first := t.least[1] - t.least[0]
 	last := t.least[troughs-1] - t.least[troughs-2]
 	rise := math.Inf(1)
@@ -196,7 +202,7 @@ func (t *trend) forecast() float64 {
 	}
 	slowing := min(1, math.Pow(last/first, 1.0/(troughs-2)))
 	usage := t.least[troughs-1]
-	for range horizonBlocks {
+	for range blocks {
 		rise *= slowing
 		usage += rise
 	}
@@ -204,6 +210,9 @@ func (t *trend) forecast() float64 {
 }
 
 func (f *forecast) report(s *Scorer) {
+	for i := range buildingScales {
+		s.noteBuilding(f.trends[i].building)
+	}
 	if !f.open {
 		return
 	}

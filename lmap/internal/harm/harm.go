@@ -61,12 +61,13 @@ type Scorer struct {
 
 	// calmTime is how long the service has been learned for, and nextAging is when its histories next move on.
 	calmTime, nextAging float64
-	findings            []Finding
+	result              Result
 }
 
 // New returns a scorer with no sources, which starts from what a model has saved, if anything.
 func New(settings Settings, saved Saved) *Scorer {
-	s := &Scorer{context: context{Settings: settings}, saved: saved, findings: make([]Finding, 0, alarm.MaxBlamed)}
+	s := &Scorer{context: context{Settings: settings}, saved: saved}
+	s.result.Findings = make([]Finding, 0, len(gravity))
 	s.calmTime = saved.calmTime()
 	return s
 }
@@ -112,13 +113,14 @@ func (s *Scorer) RemoveSource(sourceID string) {
 func (s *Scorer) Suspend(sourceID string) {
 	if src := s.source(sourceID); src != nil {
 		src.read = false
+		src.health.stalling = false
 	}
 }
 
 // Stall says that a source has not answered for so long. It holds for the next step.
 func (s *Scorer) Stall(sourceID string, waited time.Duration) {
 	if src := s.source(sourceID); src != nil {
-		src.health.waited = waited.Seconds()
+		src.health.stall(waited.Seconds())
 	}
 }
 
@@ -143,12 +145,21 @@ func (s *Scorer) Unanswered() bool {
 	return slices.ContainsFunc(s.sources, func(src *source) bool { return src.health.unanswered(&s.context) })
 }
 
-// Step moves time on, and returns the findings with the gravest first. The next Step reuses the slice.
-// It also reports whether a lasting harm has just been adopted as the new normal.
-func (s *Scorer) Step(elapsed time.Duration, ready bool) (findings []Finding, adopted bool) {
+// Result is what a step has found.
+type Result struct {
+	// Findings has the gravest first. The next Step reuses the slice.
+	Findings []Finding
+	// Building is set if some test has much of the evidence for a finding.
+	Building bool
+	// Adopted is set if a lasting harm has just become the new normal.
+	Adopted bool
+}
+
+// Step moves time on. Until the service is ready, it finds nothing.
+func (s *Scorer) Step(elapsed time.Duration, ready bool) Result {
 	s.now += elapsed.Seconds()
 	s.ready = ready
-	s.findings = s.findings[:0]
+	s.result = Result{Findings: s.result.Findings[:0]}
 	busiest := 0.0
 	for _, st := range s.streams {
 		busiest = max(busiest, st.silence.lowRate)
@@ -158,15 +169,15 @@ func (s *Scorer) Step(elapsed time.Duration, ready bool) (findings []Finding, ad
 	}
 	for _, st := range s.streams {
 		if st.adoptIfLasting(&s.context) {
-			adopted = true
+			s.result.Adopted = true
 		}
 		st.report(s, busiest)
 	}
-	s.harmed = len(s.findings) > 0
+	s.harmed = len(s.result.Findings) > 0
 	if !s.harmed {
 		s.age(elapsed.Seconds())
 	}
-	return s.findings, adopted
+	return s.result
 }
 
 // gravity ranks the impacts. Saturation comes before latency, because it explains it.
@@ -178,15 +189,18 @@ func (s *Scorer) add(finding Finding) {
 		return
 	}
 	finding.Strength = min(max(finding.Strength, 1), math.MaxFloat32)
-	i, found := slices.BinarySearchFunc(s.findings, finding, func(a, b Finding) int {
+	i, found := slices.BinarySearchFunc(s.result.Findings, finding, func(a, b Finding) int {
 		return slices.Index(gravity, a.Impact) - slices.Index(gravity, b.Impact)
 	})
 	if !found {
-		s.findings = slices.Insert(s.findings, i, finding)
-	} else if finding.Strength > s.findings[i].Strength {
-		s.findings[i] = finding
+		s.result.Findings = slices.Insert(s.result.Findings, i, finding)
+	} else if finding.Strength > s.result.Findings[i].Strength {
+		s.result.Findings[i] = finding
 	}
 }
+
+// noteBuilding says that a test has much of the evidence for a finding, if it has.
+func (s *Scorer) noteBuilding(building bool) { s.result.Building = s.result.Building || building }
 
 // age moves every history on, at pauses of half the time that has been learned so far.
 func (s *Scorer) age(elapsed float64) {

@@ -19,9 +19,11 @@ const (
 
 // health finds a source that has stalled, died or restarted, or that says that its service is down.
 type health struct {
-	// waited is how long the source has left a question unanswered, and dead is set if it refuses them.
-	waited float64
-	dead   bool
+	// stalling is set until the next step if the source is leaving a question unanswered, and dead if it refuses them.
+	stalling, dead bool
+	// waited is the length of the present stall. stalled is the time that the source has lately spent in stalls,
+	// less the share of the time that is no saturation, so that short ones which follow each other add up.
+	waited, stalled float64
 
 	// down is the flag that is 0 in this observation after having been 1, and downFor is how long some flag has been.
 	down    *feature
@@ -47,8 +49,15 @@ func (h *health) connect(src *source) {
 	}
 }
 
+func (h *health) stall(waited float64) {
+	h.stalling = true
+	h.stalled += max(0, waited-h.waited)
+	h.waited = waited
+}
+
 // begin starts an observation, which is an answer.
 func (h *health) begin() {
+	h.stalling = false
 	h.waited = 0
 	h.dead = false
 	h.down = nil
@@ -83,7 +92,8 @@ func (h *health) addRequests(total, before float64) {
 }
 
 // observe ends an observation. With fell, a total has fallen for the first time in a while.
-func (h *health) observe(span float64, fell bool) {
+func (h *health) observe(c *context, span float64, fell bool) {
+	h.stalled = max(0, min(h.stalled, c.Outage)-c.Saturation*span)
 	if h.down == nil {
 		h.downFor = 0
 	} else {
@@ -94,13 +104,13 @@ func (h *health) observe(span float64, fell bool) {
 	}
 }
 
-func (h *health) unanswered(c *context) bool { return h.dead || h.waited >= c.Outage }
+func (h *health) unanswered(c *context) bool { return h.dead || h.stalling && h.stalled >= c.Outage }
 
 func (h *health) report(s *Scorer) {
 	finding := Finding{Impact: alarm.Outage, Metric: unansweredMetric, Category: availability, Strength: 1, Observed: 0, Expected: 1}
 	switch {
 	case h.unanswered(&s.context):
-		finding.Strength = h.waited / s.Outage
+		finding.Strength = h.stalled / s.Outage
 		s.add(finding)
 	case h.down != nil && h.downFor >= s.Outage:
 		finding.Metric = h.down.name
@@ -108,6 +118,6 @@ func (h *health) report(s *Scorer) {
 	case h.restarted:
 		s.add(finding)
 	}
-	h.waited = 0
+	h.stalling = false
 	h.restarted = false
 }

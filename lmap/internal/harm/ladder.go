@@ -25,6 +25,8 @@ type ladder struct {
 	// openedAt is when the present finding began, if there is one.
 	openedAt float64
 	open     bool
+	// building is set if some rung has much of the evidence for one.
+	building bool
 }
 
 type rung struct {
@@ -105,12 +107,14 @@ func (l *ladder) observe(c *context, s sample, warmingUp bool, slower func(bound
 // slow to show its end. Once another rung has, they end too, if they have looked healthy for as long.
 func (l *ladder) review(c *context, recoveredOver float64) {
 	anyOpen := false
+	l.building = false
 	for i := range l.rungs {
 		t := &l.rungs[i].test
 		if run := t.recovery.run; t.open && run.trials >= recoveredOver && run.ratio() <= l.rule(c, i).healthy {
 			t.close()
 		}
 		anyOpen = anyOpen || t.open
+		l.building = l.building || t.building()
 	}
 	if anyOpen && !l.open {
 		l.begin(c.now)
@@ -185,6 +189,7 @@ func (l *ladder) age(keep float64) {
 
 func (l *ladder) close() {
 	l.open = false
+	l.building = false
 	for i := range l.rungs {
 		l.rungs[i].test.close()
 	}

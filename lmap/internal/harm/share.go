@@ -85,6 +85,11 @@ func (t *shareTest) idle() bool {
 	return !t.open && t.rises[0].sum == 0 && t.rises[1].sum == 0 && t.rises[2].sum == 0
 }
 
+// building reports whether it has half of the least evidence for a finding.
+func (t *shareTest) building() bool {
+	return max(t.rises[0].sum, t.rises[1].sum, t.rises[2].sum) >= minThreshold/2
+}
+
 // judge takes a sample, which the history has already been given.
 // If that ends a finding, it returns the number of requests that showed the recovery.
 func (t *shareTest) judge(c *context, s sample, rule shareRule) (recoveredOver float64) {

@@ -247,7 +247,7 @@ func (src *source) observe(c *context, now float64, values []float64) {
 	}
 	src.watched += span
 	src.noteFall(fell)
-	src.health.observe(span, fell && !src.erratic)
+	src.health.observe(c, span, fell && !src.erratic)
 	if !continues {
 		return
 	}

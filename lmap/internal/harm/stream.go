@@ -215,6 +215,9 @@ func (st *stream) report(s *Scorer, busiestRate float64) {
 			Observed: t.fall.run.trials / t.fall.run.span, Expected: t.lowRate, Unit: "1/s",
 		})
 	}
+	for _, l := range st.ladders {
+		s.noteBuilding(l.building)
+	}
 	if finding, found := st.slowdown(); found {
 		s.add(finding)
 	}
