@@ -20,6 +20,7 @@ import (
 
 	"github.com/microview-io/microview/hostshim/internal/exposition"
 	"github.com/microview-io/microview/internal/testkit/testenv"
+	"github.com/microview-io/microview/lmap/metric"
 )
 
 func all(string) bool { return true }
@@ -126,8 +127,14 @@ func (s scrape) agree(t *testing.T, want []float64) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if !slices.EqualFunc(sample.Values, want, func(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }) {
-			t.Fatalf("%d values, and Prometheus reads %d: %.200s", len(sample.Values), len(want), s.body)
+		var values []float64
+		for i, series := range sample.Series {
+			if series.Kind != metric.Timestamp {
+				values = append(values, sample.Values[i])
+			}
+		}
+		if !slices.EqualFunc(values, want, func(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }) {
+			t.Fatalf("%d values, and Prometheus reads %d: %.200s", len(values), len(want), s.body)
 		}
 	}
 }
@@ -144,8 +151,8 @@ func TestRealScrapesGiveTheValuesThatPrometheusReads(t *testing.T) {
 
 func FuzzTextBesidePrometheus(f *testing.F) {
 	f.Add("# HELP a b\na 1\nb{x=\"1\",y=\"\\\"}\"} 0.25 17\n{\"c.d\"} -1.5e+06\nd 123456789.012345\ne NaN\n")
-	// Types change what counts as one series, and Prometheus lets a quoted name span lines.
-	unlike := regexp.MustCompile(`TYPE|HELP\s+"`)
+	// Types, declared or inferred, change what counts as one series, and Prometheus lets a quoted name span lines.
+	unlike := regexp.MustCompile(`TYPE|_bucket|quantile|HELP\s+"`)
 	f.Fuzz(func(t *testing.T, body string) {
 		// Names must be printable and of bounded size.
 		if unlike.MatchString(body) || len(body) > 4096 || strings.ContainsFunc(body, func(r rune) bool { return r != '\n' && r != '\t' && !unicode.IsPrint(r) }) {
