@@ -38,10 +38,12 @@ func (s *stepper) follow(service *controlpb.Service) {
 }
 
 func (s *stepper) Record(call mvr.Call) {
-	if call.Op == mvr.Stall {
+	switch call.Op {
+	case mvr.Stall:
 		s.calls = append(s.calls, fmt.Sprint(s.since, " stall ", call.Waited))
-	} else if call.Op == mvr.Fail {
+	case mvr.Fail:
 		s.calls = append(s.calls, fmt.Sprint(s.since, " fail"))
+	default:
 	}
 }
 

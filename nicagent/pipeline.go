@@ -126,10 +126,13 @@ func (p *pipeline) step(now time.Time, reads []transport.Read, detached bool) (r
 	series := 0
 	read := false
 	for _, f := range p.feeds {
-		if f.readable() && f.epochs != nil {
+		switch {
+		case !f.readable():
+			p.judgeOutage(f, t, false)
+		case f.epochs != nil:
 			p.takeEpochs(f, now, reads[:len(f.epochs.buffers)])
 			reads = reads[len(f.epochs.buffers):]
-		} else if f.readable() {
+		default:
 			stamp, observed := f.take(now, reads[0].Err, detached)
 			if observed {
 				p.lmap.Observe(f, stamp)
@@ -140,8 +143,6 @@ func (p *pipeline) step(now time.Time, reads []transport.Read, detached bool) (r
 			}
 			p.judgeOutage(f, t, reads[0].Err == nil)
 			reads = reads[1:]
-		} else {
-			p.judgeOutage(f, t, false)
 		}
 		stale = stale || f.staleKey(now)
 		cause := f.silence(now, p.config.Interval)

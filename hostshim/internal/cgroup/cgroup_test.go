@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -161,7 +162,9 @@ func followToTheEnd(t *testing.T, group string) {
 		failure, _ := errors.AsType[source.Failure](err)
 		return failure.Gone
 	}
-	if gone() || gone() || gone() {
+	// A group is looked into only once its CPU time has stood still, which takes more than one poll.
+	threePolls := func() []bool { return []bool{gone(), gone(), gone()} }
+	if slices.Contains(threePolls(), true) {
 		t.Fatal("a group that never had a process has failed")
 	}
 	// The second run shows that an emptied group comes back.
@@ -173,7 +176,7 @@ func followToTheEnd(t *testing.T, group string) {
 		}
 		writeTree(t, child, map[string]string{"cgroup.procs": fmt.Sprint(process.Process.Pid)})
 		testenv.Eventually(t, "the process to be seen", func() bool { return !gone() && c.(*cgroup).population.wasPopulated })
-		if gone() || gone() || gone() {
+		if slices.Contains(threePolls(), true) {
 			t.Error("a group whose process sleeps in a child group has failed")
 		}
 		if err := errors.Join(input.Close(), process.Wait()); err != nil {
@@ -184,7 +187,7 @@ func followToTheEnd(t *testing.T, group string) {
 	if err := remove(); err != nil {
 		t.Fatal(err)
 	}
-	if !gone() || !gone() {
+	if slices.Contains(threePolls(), false) {
 		t.Error("a group that was removed has not failed")
 	}
 }

@@ -145,11 +145,12 @@ func (p *protobufState) write(kind dto.MetricType, encoded []byte) {
 	p.stamp = 0
 	var values [metricHistogram + 1][]byte
 	for m := (message{rest: encoded}); m.next(&p.err); {
-		if m.number == metricLabel {
+		switch {
+		case m.number == metricLabel:
 			p.key = protowire.AppendBytes(p.key, m.bytes)
-		} else if m.number == metricTimestamp {
+		case m.number == metricTimestamp:
 			p.stamp = int64(m.count())
-		} else if m.number <= metricHistogram {
+		case m.number <= metricHistogram:
 			values[m.number] = m.bytes
 		}
 	}
