@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -68,11 +69,18 @@ func TestAlertmanagerTellsOfAnAnomalyAndOfItsEnd(t *testing.T) {
 		time.Sleep(100 * time.Millisecond)
 		return len(active) == 0 && len(leases) > 0
 	})
-	testenv.Eventually(t, "two notifications", func() bool { return len(told) >= 2 })
-	firing, resolved := <-told, <-told
-	a := firing.Alerts[0]
+	// The queue is soon found to slow requests, and that impact's alert joins the first.
+	var all []notification
+	testenv.Eventually(t, "word that all have resolved", func() bool {
+		for len(told) > 0 {
+			all = append(all, <-told)
+		}
+		return len(all) > 0 && all[len(all)-1].Status == "resolved"
+	})
+	firing, resolved := all[0], all[len(all)-1]
+	a := slices.MinFunc(firing.Alerts, func(a, b alert) int { return a.StartsAt.Compare(b.StartsAt) })
 	t.Logf("%+v, refreshed %d times", a, len(leases)-1)
-	if firing.Status != "firing" || resolved.Status != "resolved" || len(leases) < 3 || a.StartsAt.Sub(start).Abs() > time.Millisecond ||
+	if firing.Status != "firing" || len(leases) < 3 || a.StartsAt.Sub(start).Abs() > time.Millisecond ||
 		a.Labels["alertname"] != "MicroviewAnomaly" || a.Labels["service"] != "cart" || a.Labels["node"] == "" || !strings.HasPrefix(a.Annotations["metrics"], "queue_depth") {
 		t.Errorf("got %+v, then %+v", firing, resolved)
 	}
