@@ -56,7 +56,7 @@ func TestAlertmanagerTellsOfAnAnomalyAndOfItsEnd(t *testing.T) {
 		"--storage.path", folder, "--config.file", save(t, folder+"/alertmanager.yml", config)))
 
 	e := newExporter(t)
-	watch := rig.Start(t, "watch", e.target(), "--warmup", "10s", "--output", "jsonl", "-f", hookFile(t,
+	watch := startWatch(t, e.target(), "--warmup", "10s", "--output", "jsonl", "-f", hookFile(t,
 		"alertmanager: {urls: ['http://"+address+"'], labels: {severity: page}, minDuration: 14s, refreshInterval: 3s}"))
 	start, _ := e.incident(watch)
 	leases := map[time.Time]bool{}
@@ -114,7 +114,7 @@ func TestAlertmanagerPagesWhenAnAnomalousTargetDies(t *testing.T) {
 	}
 
 	cart := rig.NewExporter(t)
-	watch := rig.Start(t, "watch", "cart="+cart.URL, "--warmup", "3s", "--output", "jsonl", "-f", hookFile(t,
+	watch := startWatch(t, "cart="+cart.URL, "--warmup", "3s", "--output", "jsonl", "-f", hookFile(t,
 		"alertmanager: {urls: ['http://"+address+"'], minDuration: 0s}"))
 	watch.Provoke("cart", "queue_depth", func() { cart.Spiking.Store(true) })
 	testenv.Eventually(t, "the harmless alert", func() bool { return alerts("") == 1 })

@@ -33,7 +33,7 @@ service:
   telemetry: {metrics: {level: none}}
   pipelines: {metrics: {receivers: [otlp], exporters: [otlp_http]}, logs: {receivers: [otlp], exporters: [debug]}}
 `, receiver, address, files[1], files[3], files[5], p.base))))
-			watch := rig.Start(t, "watch", e.target(), "--warmup", "10s", "--output", "jsonl", "--record", record, "--secrets", secrets, "-f", hookFile(t,
+			watch := startWatch(t, e.target(), "--warmup", "10s", "--output", "jsonl", "--record", record, "--secrets", secrets, "-f", hookFile(t,
 				"otlp: {url: 'https://"+address+"', protocol: "+protocol+", sampling: {baselineInterval: 1s, detail: all},"+
 					" tls: {ca: {name: tls, key: ca.pem}, cert: {name: tls, key: cert.pem}, key: {name: tls, key: key.pem}}}"))
 			start, end := e.incident(watch)

@@ -25,7 +25,7 @@ func TestASpikeOf400ms(t *testing.T) {
 	p := newPrometheus(t, "prometheus", "scrape_configs: [{job_name: cart, scrape_interval: 15s, static_configs: [{targets: ['"+e.address+"']}]}]").start()
 	spike := time.Now().Add(50 * time.Second)
 	e.spike(spike, 400*time.Millisecond)
-	watch := rig.Start(t, "watch", e.target(), "--interval", "100ms", "--warmup", "10s", "--duration", "90s", "--remote-write", p.writeURL(), "--record", record)
+	watch := startWatch(t, e.target(), "--interval", "100ms", "--warmup", "10s", "--duration", "90s", "--remote-write", p.writeURL(), "--record", record)
 	if code := watch.Wait(); code != 0 {
 		t.Fatalf("exit code %d", code)
 	}
@@ -72,7 +72,7 @@ func judged(t *testing.T, path string, served []sample) []sample {
 func TestPrometheusStoppedFor30sAcrossAnIncident(t *testing.T) {
 	t.Parallel()
 	e, p, address, record := newExporter(t), newPrometheus(t, "prometheus", "").start(), rig.FreeAddress(t), filepath.Join(t.TempDir(), "run.csv")
-	watch := rig.Start(t, "watch", e.target(), "--warmup", "10s", "--remote-write", p.writeURL(), "--listen", address, "--output", "jsonl", "--record", record)
+	watch := startWatch(t, e.target(), "--warmup", "10s", "--remote-write", p.writeURL(), "--listen", address, "--output", "jsonl", "--record", record)
 	watch.AwaitCalm("cart")
 	p.stored("queue_depth")
 	p.Stop()
@@ -99,7 +99,7 @@ func TestRemoteWrite2FallsBackForAnOldPrometheus(t *testing.T) {
 	if !strings.Contains(p.Err.String(), "version=2.") {
 		testenv.Missing(t, "a Prometheus that is too old for remote write 2.0")
 	}
-	watch := rig.Start(t, "watch", e.target(), "-f", hookFile(t, "remoteWrite: {url: '"+p.writeURL()+"', messageVersion: V2.0}"))
+	watch := startWatch(t, e.target(), "-f", hookFile(t, "remoteWrite: {url: '"+p.writeURL()+"', messageVersion: V2.0}"))
 	testenv.Eventually(t, "a sample", func() bool { return len(p.query("queue_depth", time.Now())) > 0 })
 	watch.Stop()
 	if !strings.Contains(watch.Err.String(), "using 1.0") {
@@ -126,7 +126,7 @@ func TestRemoteWrite2WithTLSAndAPasswordThatRotate(t *testing.T) {
 	save(t, secrets+"/prom/user", "shop\n")
 	save(t, secrets+"/prom/password", "outdated\n")
 	check(t, os.Rename(rig.TLSFlags(t, t.TempDir(), "127.0.0.1")[1], secrets+"/prom/ca"))
-	watch := rig.Start(t, "watch", e.target(), "--warmup", "10s", "--output", "jsonl", "--record", record, "--secrets", secrets, "-f", hookFile(t,
+	watch := startWatch(t, e.target(), "--warmup", "10s", "--output", "jsonl", "--record", record, "--secrets", secrets, "-f", hookFile(t,
 		"remoteWrite: {url: 'https://"+p.address+"/api/v1/write', messageVersion: V2.0, sampling: {baselineInterval: 1s}, tls: {ca: {name: prom, key: ca}},"+
 			" basicAuth: {username: {name: prom, key: user}, password: {name: prom, key: password}}}"))
 	start, end := e.incident(watch)
@@ -148,7 +148,7 @@ func TestRemoteWrite2WithTLSAndAPasswordThatRotate(t *testing.T) {
 func TestABurstOfEvictionsInRedis(t *testing.T) {
 	t.Parallel()
 	redis, p := rig.NewRedis(t), newPrometheus(t, "prometheus", "").start()
-	watch := rig.Start(t, "watch", "whole="+redis.URL, "--warmup", "20s", "--remote-write", p.writeURL(), "--output", "jsonl", "-f", save(t, t.TempDir()+"/monitor.yaml", `
+	watch := startWatch(t, "whole="+redis.URL, "--warmup", "20s", "--remote-write", p.writeURL(), "--output", "jsonl", "-f", save(t, t.TempDir()+"/monitor.yaml", `
 {apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: chosen}, spec: {staticTargets: [{url: '`+redis.URL+`'}],
   metrics: [{name: 'redis_*_keys_total'}, {name: redis_db_keys}, {name: redis_keyspace_misses_total}, {name: redis_rejected_connections_total}, {name: redis_blocked_clients}]}}`))
 	watch.AwaitCalm("whole")

@@ -48,6 +48,12 @@ func hookFile(t *testing.T, specs ...string) string {
 	return save(t, filepath.Join(t.TempDir(), "hooks.yaml"), text.String())
 }
 
+// startWatch has exporters read at every tick, however busy the machine is, because these tests count what reaches a hook.
+func startWatch(t *testing.T, args ...string) *rig.Process {
+	t.Helper()
+	return rig.Start(t, append([]string{"watch", "--scrape-period", "100ms"}, args...)...)
+}
+
 func getJSON[T any](client *http.Client, url string) (answer T, err error) {
 	response, err := client.Get(url)
 	if err != nil {
