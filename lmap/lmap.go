@@ -81,7 +81,8 @@ func (l *LMAP) Step(t time.Time) *Verdict {
 	// Classic is the reference, and has only the thesis's score.
 	findsHarm := d.cfg.Algorithm != Classic
 	due := l.features.Due(t)
-	if !due && !(ready && findsHarm && l.harm.Unanswered()) {
+	unanswered := ready && findsHarm && l.harm.Unanswered()
+	if !due && !unanswered {
 		return nil
 	}
 
@@ -109,6 +110,10 @@ func (l *LMAP) Erratic() (sourceID, counter string) { return l.features.Erratic(
 
 // LeftOut names the features that Config.MaxFeatures has no room for.
 func (l *LMAP) LeftOut() []string { return l.features.LeftOut() }
+
+// Untested names a metric of requests or failures that can give no Impact, because the service has
+// more of those than are tested. It is empty if there is none.
+func (l *LMAP) Untested() string { return l.harm.Untested() }
 
 // Reconfigure changes the settings, and reports whether what was learned, and any open
 // alarm, was kept. It is lost only with another Algorithm, Interval or Model, or for

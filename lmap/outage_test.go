@@ -183,6 +183,19 @@ func TestMemoryThatWillReachItsLimitIsReportedBeforeItDoes(t *testing.T) {
 	}
 }
 
+func TestRequestsPastTheLimitAreNamed(t *testing.T) {
+	var series []Series
+	for i := range 65 {
+		if name := newScript(t, series...).Untested(); name != "" {
+			t.Fatalf("%s is left out of %d groups", name, i)
+		}
+		series = append(series, Series{Name: fmt.Sprint("served", i), Kind: Counter, Meaning: metric.Meaning{Signal: metric.Requests}})
+	}
+	if name := newScript(t, series...).Untested(); name != "served64" {
+		t.Errorf("got %q", name)
+	}
+}
+
 func TestAnAlarmIsPersistentAfterItsTimeHoweverSlowTheSource(t *testing.T) {
 	l, _ := New(Config{})
 	l.SetSeries("app", []Series{{Key: "depth", Name: "depth"}})

@@ -102,6 +102,10 @@ func (p *pipeline) apply(plan *plan, reader transport.Reader) {
 			"%d features are past the limit of %d and are not judged, such as %s: choose with a monitor's spec.metrics or spec.exclude, or raise spec.maxFeatures",
 			len(names), p.config.MaxFeatures, strings.Join(names[:min(len(names), 3)], ", ")))
 	}
+	if name := p.lmap.Untested(); name != "" {
+		p.warn(now, "untested", fmt.Sprintf(
+			"there are too many kinds of requests or failures to test them all for impacts, such as %s: give the minor ones the signal other in a monitor's spec.meanings", name))
+	}
 }
 
 func (p *pipeline) appendReads(reads []transport.Read) []transport.Read {

@@ -96,6 +96,9 @@ func (t *tappedLMAP) Step(now time.Time) *lmap.Verdict {
 // Erratic changes nothing, so it is not recorded.
 func (t *tappedLMAP) Erratic() (sourceID, counter string) { return t.inner.Erratic() }
 
+// Untested changes nothing, so it is not recorded.
+func (t *tappedLMAP) Untested() string { return t.inner.Untested() }
+
 // Model changes nothing, so it is not recorded.
 func (t *tappedLMAP) Model() *lmap.Model { return t.inner.Model() }
 

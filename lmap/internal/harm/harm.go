@@ -15,8 +15,8 @@ import (
 	"github.com/microview-io/microview/lmap/metric"
 )
 
-// MaxStreams bounds the groups of requests that one service has tested.
-const MaxStreams = 64
+// maxStreams bounds the groups of requests that one service has tested.
+const maxStreams = 64
 
 // Settings are the checked fields of lmap.Config that the tests read.
 type Settings struct {
@@ -145,6 +145,16 @@ func (s *Scorer) Unanswered() bool {
 	return slices.ContainsFunc(s.sources, func(src *source) bool { return src.health.unanswered(&s.context) })
 }
 
+// Untested names a metric for which the limits on streams and on their kinds of failure leave no room, or is empty.
+func (s *Scorer) Untested() string {
+	for _, src := range s.sources {
+		if src.untested != "" {
+			return src.untested
+		}
+	}
+	return ""
+}
+
 // Result is what a step has found.
 type Result struct {
 	// Findings has the gravest first. The next Step reuses the slice.
@@ -237,7 +247,7 @@ func (s *Scorer) streamOf(group string) *stream {
 			return st
 		}
 	}
-	if len(s.streams) == MaxStreams {
+	if len(s.streams) == maxStreams {
 		idle := slices.IndexFunc(s.streams, func(st *stream) bool { return st.feeds == 0 })
 		if idle < 0 {
 			return nil

@@ -40,8 +40,8 @@ func (s *Scorer) Save() Saved {
 func (st *stream) save(saved Saved) {
 	saved[st.key("requests")] = modelformat.Numbers{
 		st.requests.usual.trials, st.silence.lowRate, st.silence.longestGap,
-		st.meanLatency.usual.trials, max(0, st.meanLatency.usual.events), st.waiting.usual.trials, max(0, st.waiting.usual.events),
-		st.waitTime.usual.trials, max(0, st.waitTime.usual.events),
+		st.meanLatency.usual.trials, st.meanLatency.usual.events, st.waiting.usual.trials, st.waiting.usual.events,
+		st.waitTime.usual.trials, st.waitTime.usual.events,
 	}
 	for _, f := range st.failures {
 		usual := f.test.history.usual

@@ -13,67 +13,6 @@ import (
 // workers that share a port, or from something else that is no total, and are not believed.
 const erraticTime = 60
 
-// role says what the tests take from a series.
-type role uint8
-
-const (
-	noRole role = iota
-	// These belong to a stream.
-	servedRole
-	failuresRole
-	timedRole
-	bucketRole
-	sumRole
-	meanRole
-	waitingRole
-	// These belong to the source.
-	deniedRole
-	usageRole
-	limitRole
-	upRole
-	startRole
-	uptimeRole
-)
-
-func roleOf(s Series) role {
-	type key struct {
-		signal metric.Signal
-		kind   metric.Kind
-	}
-	switch (key{s.Meaning.Signal, s.Kind}) {
-	case key{metric.Requests, metric.Counter}, key{metric.Requests, metric.Count}:
-		return servedRole
-	case key{metric.Failures, metric.Counter}, key{metric.Failures, metric.Count}:
-		return failuresRole
-	case key{metric.Latency, metric.Count}:
-		return timedRole
-	case key{metric.Latency, metric.CumulativeBucket}, key{metric.Latency, metric.Bucket}:
-		return bucketRole
-	case key{metric.Latency, metric.Sum}, key{metric.Latency, metric.Counter}:
-		return sumRole
-	case key{metric.Latency, metric.Gauge}:
-		return meanRole
-	case key{metric.Waiting, metric.Gauge}:
-		return waitingRole
-	case key{metric.Saturation, metric.Counter}:
-		return deniedRole
-	case key{metric.Resource, metric.Gauge}:
-		return usageRole
-	case key{metric.Limit, metric.Gauge}:
-		return limitRole
-	case key{metric.Up, metric.Gauge}:
-		return upRole
-	case key{metric.StartTime, metric.Gauge}:
-		return startRole
-	case key{metric.Uptime, metric.Gauge}, key{metric.Uptime, metric.Counter}:
-		return uptimeRole
-	default:
-		return noRole
-	}
-}
-
-func (r role) isTotal() bool { return r >= servedRole && r <= sumRole || r == deniedRole }
-
 type indexedSeries struct {
 	Series
 	// index is its place among all of the source's series.
@@ -89,6 +28,8 @@ type source struct {
 	// series has those that have a role, and taps is parallel to it.
 	series []indexedSeries
 	taps   []tap
+	// untested names one of them for which there was no room, if any.
+	untested string
 
 	feeds     []*feed
 	denials   []*denialTest
@@ -101,28 +42,6 @@ type source struct {
 	// watched is the time that its observations have spanned, and fellAt is its value when a total last fell.
 	watched, fellAt float64
 	fallen, erratic bool
-}
-
-// tap takes one series to where it is added up.
-type tap struct {
-	// last is the previous value, or NaN. It is zero for a total that has appeared since the last observation.
-	last float64
-	// scale turns a time into seconds.
-	scale float64
-	index int32
-	role  role
-	// countsRequests is set for a bucket of a histogram that has no Count.
-	countsRequests bool
-	exact          bool
-	// absent is set if the series had no value in the last observation.
-	absent bool
-	// bucket is its place in the feed's bounds, and failure that in its failures, or -1.
-	bucket, failure int16
-
-	feed     *feed
-	denial   *denialTest
-	forecast *forecast
-	feature  *feature
 }
 
 // setSeries replaces the series. One that keeps its key and its kind keeps its last reading.
@@ -155,6 +74,7 @@ func (src *source) setSeries(width int, series []indexedSeries, streamOf func(gr
 func (src *source) connectFeeds(streamOf func(group string) *stream) {
 	before := src.feeds
 	src.feeds = nil
+	src.untested = ""
 	byGroup := map[string]*feed{}
 	hasCount := map[*feed]bool{}
 	for i, s := range src.series {
@@ -169,6 +89,7 @@ func (src *source) connectFeeds(streamOf func(group string) *stream) {
 		}
 		if f == nil {
 			t.role = noRole
+			src.untested = s.Name
 			continue
 		}
 		t.feed = f
@@ -188,7 +109,9 @@ func (src *source) connectFeeds(streamOf func(group string) *stream) {
 			t.exact = s.Kind == metric.Bucket
 			t.countsRequests = !hasCount[t.feed] && (t.exact || math.IsInf(s.Bound, 1))
 		}
-		t.connectFailures(s.Series, features)
+		if !t.connectFailures(s.Series, features) {
+			src.untested = s.Name
+		}
 	}
 }
 
@@ -202,24 +125,6 @@ func (src *source) addFeed(st *stream, before []*feed) *feed {
 	}
 	src.feeds = append(src.feeds, f)
 	return f
-}
-
-// connectFailures has the tap count failures too, if its series does. Taps share the features that they blame.
-func (t *tap) connectFailures(s Series, features map[feature]*feature) {
-	// A histogram and a counter may both label the same failed requests, so each family has its own test.
-	countsRequests := t.role == servedRole || t.role == timedRole || t.countsRequests
-	if t.role != failuresRole && !(countsRequests && s.Meaning.Failed) {
-		return
-	}
-	t.failure = int16(t.feed.failureIndex(s.Name))
-	blamed := featureOf(s, "")
-	if s.Kind != metric.Counter {
-		blamed = featureOf(s, ":rate")
-	}
-	if features[blamed] == nil {
-		features[blamed] = &blamed
-	}
-	t.feature = features[blamed]
 }
 
 func (src *source) observe(c *context, now float64, values []float64) {
@@ -298,52 +203,6 @@ func (src *source) readTaps(values []float64, continues bool) (fell bool) {
 		fell = fell || increase < 0 && continues
 	}
 	return fell
-}
-
-func (t *tap) takeIncrease(increase float64) {
-	f := t.feed
-	switch t.role {
-	case servedRole:
-		f.served += increase
-	case timedRole:
-		f.timed += increase
-	case sumRole:
-		f.sum += increase * t.scale
-	case bucketRole:
-		if t.exact {
-			f.exact[t.bucket] += increase
-		} else {
-			f.cumulative[t.bucket] += increase
-		}
-		if t.countsRequests {
-			f.timed += increase
-		}
-	case deniedRole:
-		t.denial.increase += increase * t.scale
-	default:
-	}
-	if t.failure >= 0 {
-		f.failures[t.failure].add(increase, t.feature)
-	}
-}
-
-func (t *tap) takeGauge(x, last float64, h *health) {
-	switch t.role {
-	case meanRole:
-		if mean := x * t.scale; x != last && !(mean < t.feed.gaugeMean) {
-			t.feed.gaugeMean = mean
-			t.feed.gaugeFell = x < last
-		}
-	case waitingRole:
-		t.feed.waiting += x
-	case usageRole:
-		t.forecast.addUsage(x)
-	case limitRole:
-		t.forecast.addLimit(x)
-	case upRole, startRole, uptimeRole:
-		h.takeGauge(t, x, last)
-	default:
-	}
 }
 
 func (src *source) noteFall(fell bool) {
