@@ -11,6 +11,9 @@ const (
 	unansweredMetric = "up"
 	// availability is the category of an outage that no feature shows.
 	availability = "availability"
+	// A stall began some time before the question that it left unanswered: on average half of the default
+	// interval before. A source that is asked less often gets no more, as its stall may as well be short.
+	headStart = 0.05
 	// A start time is computed from the time of the boot, which may move by a second.
 	startJitter = 2
 	// Totals have begun again if they fall below this share of what they were.
@@ -50,6 +53,9 @@ func (h *health) connect(src *source) {
 }
 
 func (h *health) stall(waited float64) {
+	if h.waited == 0 {
+		h.stalled += headStart
+	}
 	h.stalling = true
 	h.stalled += max(0, waited-h.waited)
 	h.waited = waited

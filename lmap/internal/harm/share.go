@@ -14,8 +14,6 @@ const (
 	minContrast = 3
 	// Where more than maxHealthy of the requests are usually bad, there is no room for a fault.
 	maxHealthy = 0.75
-	// maxShare keeps a bad share below 1, where one good request would count as proof of health.
-	maxShare = 0.95
 	// An open test measures the fault by about its last recentBad bad requests.
 	// That share is taken to be lower by faultErrors standard errors, since a fault is first seen in one of its worse moments.
 	recentBad, faultErrors = 30, 1.5
@@ -160,8 +158,10 @@ func (t *shareTest) follow(s sample, rule shareRule) (recoveredOver float64) {
 	if s.events > 0 {
 		t.quiet = 0
 	}
-	faulty := t.fault.ratio() * (1 - faultErrors/math.Sqrt(t.fault.events))
-	faulty = max(min(faulty, maxShare), raiseOdds(rule.healthy, oddsRatios[0]))
+	// One good request is added, so that a fault in which all have been bad still has a standard error.
+	share := t.fault.events / (t.fault.trials + 1)
+	standardError := math.Sqrt(share * (1 - share) / t.fault.trials)
+	faulty := max(share-faultErrors*standardError, raiseOdds(rule.healthy, oddsRatios[0]))
 
 	seen := t.recovery.run
 	seen.add(s)
