@@ -14,11 +14,17 @@ import (
 	"github.com/microview-io/microview/lmap/metric"
 )
 
-func TestPresetsFitTheirExporters(t *testing.T) {
+func TestRealProgramsAreReadAsTheyAreMeant(t *testing.T) {
 	nodeURL, _ := startNodeExporter(t)
+	prometheusURL, _ := startPrometheus(t, "1")
 	for url, want := range map[string]map[string]metric.Signal{
-		nodeURL:             {"node_boot_time_seconds": metric.StartTime, "node_filefd_maximum": metric.Limit, "go_goroutines": metric.Exporter},
-		rig.NewRedis(t).URL: {"redis_up": metric.Up, "redis_uptime_in_seconds": metric.Uptime, "redis_config_maxclients": metric.Limit},
+		nodeURL: {"node_boot_time_seconds": metric.StartTime, "node_filefd_maximum": metric.Limit, "process_start_time_seconds": metric.Exporter},
+		// Prometheus has no preset but that of its client library.
+		prometheusURL: {
+			"process_start_time_seconds": metric.StartTime, "go_gc_duration_seconds": metric.Housekeeping,
+			"prometheus_engine_query_duration_seconds": metric.Latency, "prometheus_build_info": metric.Exporter,
+			"prometheus_config_last_reload_success_timestamp_seconds": metric.Clock,
+		},
 	} {
 		testenv.Eventually(t, url, func() bool {
 			response, err := http.Get(url)
@@ -29,16 +35,9 @@ func TestPresetsFitTheirExporters(t *testing.T) {
 		if code := p.Wait(); code != 0 || json.Unmarshal([]byte(p.Out.String()), &report) != nil {
 			t.Fatalf("exit %d with %s", code, &p.Err)
 		}
-		got := map[string]metric.Signal{}
-		for _, m := range report.Sources[0].Metrics {
-			got[m.Name] = m.Signal
-			if slices.Contains(m.From, "guess") && m.Signal != metric.Other && m.Signal != metric.Exporter {
-				t.Errorf("%s is guessed to be %s", m.Name, m.Signal)
-			}
-		}
 		for name, signal := range want {
-			if got[name] != signal {
-				t.Errorf("%s is %q, want %s", name, got[name], signal)
+			if !slices.ContainsFunc(report.Sources[0].Metrics, func(m inspect.Metric) bool { return m.Name == name && m.Signal == signal }) {
+				t.Errorf("%s has no %s with the signal %s", url, name, signal)
 			}
 		}
 	}

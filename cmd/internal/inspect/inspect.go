@@ -131,6 +131,9 @@ func (s *Source) describe(analysis *v1alpha1.Analysis, seen observation) {
 	}
 	s.Series = len(seen.offered.Series)
 	s.Metrics = metricsOf(seen, readings.Series)
+	if s.Series == 0 {
+		s.warn("it has no series to judge: check that it serves metrics, and that a monitor's spec.metrics or spec.exclude leaves some")
+	}
 
 	features := map[string]bool{}
 	for _, m := range s.Metrics {

@@ -91,6 +91,12 @@ func TestAScrapeAsWindowsSavesIt(t *testing.T) {
 	}
 }
 
+func TestAnEmptyScrapeGetsAWarning(t *testing.T) {
+	if text := printed(t, inspectText(t, "", v1alpha1.Analysis{})); !strings.Contains(text, "warning: it has no series") {
+		t.Errorf("printed %q", text)
+	}
+}
+
 func TestALabelCannotMoveTheCursor(t *testing.T) {
 	text := printed(t, inspectText(t, "jobs{state=\"\x1b[2J\\n\"} 1\n", v1alpha1.Analysis{}))
 	if strings.Contains(text, "\x1b") || !strings.Contains(text, "1 series") {
