@@ -70,14 +70,14 @@ func TestAFlagThatFlipsAlarmsAndOneMoreThreadDoesNot(t *testing.T) {
 
 func TestACronJobThatTheWarmupMissedIsLearned(t *testing.T) {
 	const period = 3000
-	wantEvents(t, play(t, Config{WarmupSteps: 300}, []string{"backup", "other"}, 8*period, func(row int, x []float64) {
+	wantEvents(t, play(t, Config{WarmupSteps: 300}, []string{"export", "other"}, 8*period, func(row int, x []float64) {
 		if within(row%period, 1000, 20) || within(row, 11000, 20) {
 			x[0] = 900
 		}
 		if within(row, 22000, 200) { // the last run does not end on time
 			x[0] = 9e5
 		}
-	}), "1002 start backup", "4002 start backup", "7002 start backup", "11002 start backup", "22002 start backup")
+	}), "1002 start export", "4002 start export", "7002 start export", "11002 start export", "22002 start export")
 }
 
 func TestErrorsOnAScheduleAlarmEveryTime(t *testing.T) {
@@ -102,20 +102,21 @@ func TestErrorsInBurstsAreOneAlarm(t *testing.T) {
 }
 
 func TestASlowdownDoesNotHideAmongSpikes(t *testing.T) {
-	for name, want := range map[string][]string{"latency": {"1006 start latency"}, "unnamed": nil} {
+	for _, name := range []string{"latency", "unnamed"} {
 		wantEvents(t, play(t, Config{WarmupSteps: 300}, []string{name, "other"}, 1100, func(row int, x []float64) {
 			if row%50 == 25 || within(row, 1001, 15) {
 				x[0] *= 9
 			}
-		}), want...)
+		}), "1003 start "+name)
 	}
 }
 
 func TestABurnDoesNotHideAmongCollectionsAndALittleWorkIsNoBurn(t *testing.T) {
-	for cores, want := range map[float64][]string{0.8: {"1006 start process_cpu_seconds_total"}, 0.15: nil} {
+	for cores, want := range map[float64][]string{0.8: {"1003 start process_cpu_seconds_total"}, 0.15: nil} {
 		cfg := Config{Interval: 20 * time.Millisecond, WarmupSteps: 300}
+		random := rand.New(rand.NewPCG(2, 2))
 		wantEvents(t, play(t, cfg, []string{"process_cpu_seconds_total", "other"}, 1100, func(row int, x []float64) {
-			x[0] /= 5000
+			x[0] = 0.02 * random.ExpFloat64()
 			if row%50 == 25 {
 				x[0] = 1
 			} else if within(row, 1001, 20) {
@@ -126,7 +127,7 @@ func TestABurnDoesNotHideAmongCollectionsAndALittleWorkIsNoBurn(t *testing.T) {
 }
 
 func TestALeakDoesNotHideAmongCollectionsAndAGrowingHeapIsNoLeak(t *testing.T) {
-	for faults, want := range map[float64][]string{12800: {"1006 start pid_memory_page_faults_total"}, 3000: nil} {
+	for faults, want := range map[float64][]string{12800: {"1003 start pid_memory_page_faults_total"}, 3000: nil} {
 		cfg := Config{Interval: 20 * time.Millisecond, WarmupSteps: 300}
 		wantEvents(t, play(t, cfg, []string{"pid_memory_page_faults_total", "other"}, 1100, func(row int, x []float64) {
 			x[0] = 0

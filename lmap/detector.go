@@ -101,7 +101,8 @@ func (d *Detector) stepVector(step *alarm.Step, features []float64) *Verdict {
 		v.Features[i] = math.NaN()
 	}
 
-	step.Distance = d.scorer.Measure(step.Time, v.Features, v.Residuals)
+	step.Values = d.scorer.Confirm(v.Features)
+	step.Distance = d.scorer.Measure(step.Time, step.Values, v.Residuals)
 	step.Score, step.FullScore = d.confirmer.Confirm(step.Distance)
 	v.Score = step.Score
 	if v.Warmup < 1 {

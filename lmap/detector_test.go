@@ -86,7 +86,8 @@ func TestACounterThatAppearsIsBlamed(t *testing.T) {
 				n := -1
 				w.counter("errors_total", 0, func(_, _ float64) float64 { n++; return increase(n) })
 				alarms, v := w.run(time.Second)
-				wantAlarm(t, alarms, "errors_total", 3)
+				// One error in a tick is little evidence, so it takes a fourth tick.
+				wantAlarm(t, alarms, "errors_total", 4)
 				if v.Warmup != 1 || !v.FromZero[len(v.Names)-1] {
 					t.Errorf("warm-up %v, from zero %v", v.Warmup, v.FromZero)
 				}

@@ -40,7 +40,7 @@ func TestADeclaredMeaningOverridesTheNameAndMayChange(t *testing.T) {
 	spike := func() (Category, Measurement) {
 		t.Helper()
 		for range 100 {
-			b.step(vs(100.5))
+			b.step(vs(1e7))
 		}
 		b.step(vs(9e8))
 		if b.last.Transition != AnomalyStart {
@@ -53,7 +53,7 @@ func TestADeclaredMeaningOverridesTheNameAndMayChange(t *testing.T) {
 	}
 
 	b.set("a", Series{Name: "heap_bytes", Meaning: metric.Meaning{Signal: metric.Other, Unit: metric.Milliseconds, Category: "io"}})
-	if category, m := spike(); category != CategoryIO || m.Unit != "s" || math.Abs(m.Observed-9e5) > 1 || math.Abs(m.Expected-0.1) > 0.01 {
+	if category, m := spike(); category != CategoryIO || m.Unit != "s" || math.Abs(m.Observed-9e5) > 1 || math.Abs(m.Expected-1e4) > 100 {
 		t.Errorf("as declared: %q, %+v", category, m)
 	}
 

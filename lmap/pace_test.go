@@ -61,7 +61,7 @@ func (p *paced) wantStarts(want ...string) {
 }
 
 func forPaces(t *testing.T, test func(t *testing.T, ticks int, hasCgroup bool)) {
-	for _, ticks := range []int{3, 10} {
+	for _, ticks := range []int{3, 10, 30} {
 		for _, hasCgroup := range []bool{true, false} {
 			t.Run(fmt.Sprint(ticks, " ticks, cgroup ", hasCgroup), func(t *testing.T) { test(t, ticks, hasCgroup) })
 		}

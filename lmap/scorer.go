@@ -26,6 +26,8 @@ type scorer interface {
 	// ReplicasChanged says that feature i rests on other replicas, whose number has changed by a ratio of 1 or more.
 	ReplicasChanged(i int, ratio float64)
 
+	// Confirm takes the next vector, and returns the one to Measure. That is the same, or a slice of the scorer's own.
+	Confirm(x []float64) []float64
 	// Measure returns how far x lies from normal, and fills in each feature's residual.
 	Measure(t time.Time, x, residuals []float64) float64
 	// Limits are the scores at which an alarm opens and closes.
@@ -49,6 +51,7 @@ func newScorer(cfg Config) (scorer, score.Hold) {
 		// Its scores are at most 1, so an allowance in deviations means nothing to them.
 		return classic.New(cfg.settings()), score.Hold{}
 	}
-	constants := tuning.RegimeOf(cfg.Interval).Constants()
-	return adaptive.New(cfg.settings()), score.Hold{Span: constants.HoldSpan, Allowance: constants.BriefAllowance}
+	regime := tuning.RegimeOf(cfg.Interval)
+	constants := regime.Constants()
+	return adaptive.New(cfg.settings()), score.Hold{Span: constants.HoldSpan, Allowance: constants.BriefAllowance, Confirmed: regime == tuning.Fast}
 }

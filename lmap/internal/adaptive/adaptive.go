@@ -3,6 +3,7 @@
 package adaptive
 
 import (
+	"math"
 	"time"
 
 	"github.com/microview-io/microview/lmap/internal/alarm"
@@ -23,8 +24,11 @@ type Scorer struct {
 
 // stages are the parts that differ between regimes.
 type stages struct {
-	baseline *baseline.Baseline
-	combiner combiner
+	// medians is nil unless ticks confirm each other, and allowances is nil for rows that span days.
+	medians    *score.Medians
+	allowances *baseline.Allowances
+	baseline   *baseline.Baseline
+	combiner   combiner
 	// The first of the thresholds is the alarm's.
 	thresholds threshold.Set
 }
@@ -61,6 +65,9 @@ func New(settings tuning.Settings) *Scorer {
 // Configure takes new settings, and drops the features from width on.
 func (s *Scorer) Configure(settings tuning.Settings, width int) {
 	s.policy.configure(settings)
+	if s.medians != nil {
+		s.medians.Truncate(width)
+	}
 	s.baseline.Truncate(width)
 	s.mahalanobis.Resize(width, settings.SketchSize)
 	s.thresholds.Configure(settings)
@@ -70,6 +77,17 @@ func (s *Scorer) Configure(settings tuning.Settings, width int) {
 func (s *Scorer) Start(i int, fromZero bool) {
 	s.baseline.Start(i, fromZero)
 	s.mahalanobis.Start(i)
+	before := math.NaN()
+	if fromZero {
+		before = 0
+	}
+	s.startMedian(i, before)
+}
+
+func (s *Scorer) startMedian(i int, before float64) {
+	if s.medians != nil {
+		s.medians.Start(i, before)
+	}
 }
 
 // StoodStill reports whether feature i has mostly kept one value of late.
@@ -77,6 +95,9 @@ func (s *Scorer) StoodStill(i int) bool { return s.baseline.StoodStill(i) }
 
 // Describe gives each feature's traits.
 func (s *Scorer) Describe(list []traits.Traits) {
+	if s.medians != nil {
+		s.medians.Compact()
+	}
 	s.baseline.Describe(list)
 	s.refresh(s.policy.earlyWarmup())
 }
@@ -84,6 +105,17 @@ func (s *Scorer) Describe(list []traits.Traits) {
 // ReplicasChanged says that feature i rests on other replicas.
 func (s *Scorer) ReplicasChanged(i int, ratio float64) {
 	s.baseline.ReplicasChanged(i, ratio, s.policy.inAlarm())
+	if !s.baseline.Judges(i) {
+		s.startMedian(i, math.NaN())
+	}
+}
+
+// Confirm returns the medians of the last vectors, where ticks confirm each other.
+func (s *Scorer) Confirm(x []float64) []float64 {
+	if s.medians == nil {
+		return x
+	}
+	return s.medians.Add(x)
 }
 
 // Measure returns how far x lies from normal.
@@ -103,6 +135,9 @@ func (s *Scorer) Limits() (open, closed float64) {
 func (s *Scorer) Blame(parts []float64) {
 	s.mahalanobis.Blame(parts)
 	s.combiner.addBlame(parts)
+	if s.allowances != nil {
+		s.allowances.FavourErrors(s.baseline, parts)
+	}
 }
 
 // Failing reports whether the last vector shows errors or throttling.
@@ -128,7 +163,19 @@ func (s *Scorer) Learn(outcome *alarm.Outcome) {
 		s.baseline.Adopt()
 		outcome.Adopted = true
 	}
+	if s.allowances != nil {
+		s.adoptSettled(outcome)
+	}
 	s.update(outcome.Transition == alarm.WarmedUp)
+}
+
+func (s *Scorer) adoptSettled(outcome *alarm.Outcome) {
+	if outcome.Transition == alarm.Start {
+		s.allowances.BeginAlarm(s.baseline, outcome.Harmed)
+	}
+	if s.allowances.AdoptSettled(s.baseline, outcome.Anomalous) {
+		outcome.Adopted = true
+	}
 }
 
 // update lets what has been learned take effect: once a block, or at once while some level is new.
@@ -174,4 +221,7 @@ func (s *Scorer) Load(model *modelformat.Data) {
 func (s *Scorer) LoadFeature(i int, model *modelformat.Data, from int) {
 	s.baseline.LoadFeature(i, model, from)
 	s.mahalanobis.LoadFeature(i, model, from)
+	if s.baseline.Judges(i) {
+		s.startMedian(i, s.baseline.Expected(i))
+	}
 }

@@ -12,12 +12,20 @@ import (
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
 
-// fastStages judge each tick as it is, since the score is confirmed over several.
+// A score is learned as if it lay at most this many deviations beyond the usual ones. A fault that creeps
+// would otherwise push the threshold ahead of itself, until no gross fault could reach it.
+const scoreReach = 10
+
+// fastStages judge the median of each feature's last ticks.
 func fastStages(interval time.Duration) stages {
 	constants := tuning.Fast.Constants()
-	b := baseline.New(interval, baseline.NewPlateaus(constants))
+	allowances := baseline.NewAllowances(interval)
+	b := baseline.New(interval, allowances)
 	t := newAlarmThreshold(b, constants)
-	return stages{baseline: b, combiner: &instant{t}, thresholds: threshold.Set{Thresholds: []*threshold.Threshold{t}}}
+	return stages{
+		medians: score.NewMedians(interval), allowances: allowances, baseline: b,
+		combiner: &instant{t}, thresholds: threshold.Set{Thresholds: []*threshold.Threshold{t}},
+	}
 }
 
 func newAlarmThreshold(b *baseline.Baseline, constants *tuning.Constants) *threshold.Threshold {
@@ -35,7 +43,11 @@ func (*instant) addBlame([]float64) {}
 
 func (c *instant) learnScore(outcome *alarm.Outcome, discountAlarms bool) {
 	alarmed := outcome.Anomalous || outcome.Score > outcome.Threshold
-	c.threshold.Add(outcome.Score, discountAlarms && alarmed)
+	score := outcome.Score
+	if median := c.threshold.Median; discountAlarms {
+		score = min(score, math.Sqrt(median*median+scoreReach*scoreReach))
+	}
+	c.threshold.Add(score, discountAlarms && alarmed)
 }
 
 func (c *instant) save(model *modelformat.Data) { model.Scores = c.threshold.Save() }

@@ -1,6 +1,8 @@
 package adaptive
 
 import (
+	"time"
+
 	"github.com/microview-io/microview/lmap/internal/alarm"
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
@@ -13,7 +15,7 @@ const (
 	// one row in sparseStride, and from matureSteps on as few as the regime allows.
 	denseSteps, sparseStride, matureSteps = 512, 4, 2048
 
-	// A persistent alarm becomes the new normal only after at least minAdoptSteps, which
+	// A persistent alarm becomes the new normal only after at least minAdoptSteps intervals, which
 	// are the default 30 s at the default interval.
 	minAdoptSteps = 300
 )
@@ -24,12 +26,14 @@ type policy struct {
 	phase        int
 	matureStride int
 	adoptSteps   int
+	adoptAfter   time.Duration
 
 	steps int
 	// ready is set once the warm-up is over. Between begin and end it speaks of the step before.
 	ready bool
-	// alarmSteps have passed since the open alarm began, changed or was adopted.
+	// These have passed since the open alarm began, changed or was adopted.
 	alarmSteps int
+	alarmTime  time.Duration
 	// adoptions have been tried on the open alarm.
 	adoptions int
 	// blockAlarmed is set if an alarm was open during this block.
@@ -48,6 +52,7 @@ func newPolicy(settings tuning.Settings) policy {
 
 func (p *policy) configure(settings tuning.Settings) {
 	p.adoptSteps = max(minAdoptSteps, settings.PersistSteps)
+	p.adoptAfter = time.Duration(p.adoptSteps) * settings.Interval
 }
 
 // resume goes on from a model. The first row may be in the middle of a fault, so it
@@ -62,8 +67,9 @@ func (p *policy) begin(outcome *alarm.Outcome) {
 	p.steps++
 	if outcome.Anomalous && outcome.Transition != alarm.Change {
 		p.alarmSteps++
+		p.alarmTime += outcome.Elapsed
 	} else {
-		p.alarmSteps, p.adoptions = 0, 0
+		p.alarmSteps, p.alarmTime, p.adoptions = 0, 0, 0
 	}
 	p.blockAlarmed = p.blockAlarmed || outcome.Anomalous
 	p.spreadChanged = p.adoptions > 0 && p.alarmSteps > blockSteps
@@ -112,11 +118,14 @@ func (p *policy) discountAlarms() bool { return p.ready && p.adoptions < 2 }
 // end finishes a step, and reports whether its alarm has lasted long enough to be adopted as normal.
 func (p *policy) end(outcome *alarm.Outcome) (adopt bool) {
 	p.ready = outcome.Warmup == 1
-	if outcome.Course != alarm.Persistent || p.alarmSteps < p.adoptSteps {
+	if outcome.Course != alarm.Persistent || p.alarmTime < p.adoptAfter {
 		return false
 	}
-	p.alarmSteps = 0
-	p.adoptions++
+	p.alarmSteps, p.alarmTime = 0, 0
+	// A harm holds the alarm open whatever is adopted, so that is no sign that the adoption has failed.
+	if !outcome.Harmed {
+		p.adoptions++
+	}
 	return true
 }
 

@@ -13,7 +13,7 @@ import (
 var (
 	calm       = alarm.Outcome{Warmup: 1, Distance: 2, Threshold: 10}
 	anomalous  = alarm.Outcome{Warmup: 1, Distance: 20, Threshold: 10, Anomalous: true}
-	persistent = alarm.Outcome{Warmup: 1, Distance: 20, Threshold: 10, Anomalous: true, Course: alarm.Persistent}
+	persistent = alarm.Outcome{Warmup: 1, Distance: 20, Threshold: 10, Anomalous: true, Course: alarm.Persistent, Elapsed: time.Second}
 )
 
 func policyAfter(steps int, settings tuning.Settings) *policy {

@@ -13,10 +13,11 @@ import (
 // slowStages judge rows that no other row confirms.
 func slowStages(interval time.Duration) stages {
 	constants := tuning.Slow.Constants()
-	b := baseline.New(interval, baseline.Plain{})
+	allowances := baseline.NewAllowances(interval)
+	b := baseline.New(interval, allowances)
 	t := newAlarmThreshold(b, constants)
 	c := &smoothed{instant: instant{t}, average: score.Average{Weight: constants.SmoothingWeight}}
-	return stages{baseline: b, combiner: c, thresholds: threshold.Set{Thresholds: []*threshold.Threshold{t}}}
+	return stages{allowances: allowances, baseline: b, combiner: c, thresholds: threshold.Set{Thresholds: []*threshold.Threshold{t}}}
 }
 
 // smoothed is the mean of the instant distance and its running average.

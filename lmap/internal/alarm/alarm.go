@@ -77,6 +77,8 @@ type Alarm struct {
 	// elapsed is the time since the alarm opened. If it has shown a failure, the last was at failedAt.
 	elapsed, failedAt time.Duration
 	failed            bool
+	// unusualAt is the last time since it opened at which the score was above Close.
+	unusualAt time.Duration
 }
 
 // New returns a closed alarm with no features. The hold must be that of the scores it will get.
@@ -179,7 +181,7 @@ func (a *Alarm) open(step *Step, failing bool) {
 	a.Transition = Start
 	a.Anomalous = true
 	a.age, a.steps = 0, 0
-	a.elapsed, a.failedAt = 0, 0
+	a.elapsed, a.failedAt, a.unusualAt = 0, 0, 0
 	a.failed = failing
 	a.adopted = false
 	a.second.forget()
@@ -209,6 +211,9 @@ func (a *Alarm) follow(step *Step, failing bool) {
 	// The full score decides. With the hold's allowance, a fault that starts plainly and
 	// goes on mildly would be two alarms.
 	unusual := step.FullScore > step.Close
+	if unusual {
+		a.unusualAt = a.elapsed
+	}
 	if newImpact || !unusual && a.Impact != "" {
 		a.blameHarm()
 	}
@@ -217,7 +222,7 @@ func (a *Alarm) follow(step *Step, failing bool) {
 		a.Transition = Change
 		a.categorise()
 		a.second.beginFault(parts)
-	case !unusual && !a.failuresMayResume() && !step.HarmBuilding:
+	case !unusual && !a.failuresMayResume() && !a.faultMayResume() && !step.HarmBuilding:
 		a.end()
 	case secondScore > step.Open:
 		a.Transition = Change
@@ -256,6 +261,12 @@ func (a *Alarm) categorise() {
 	} else {
 		a.Category = leadingCategory(a.Top, a.traits)
 	}
+}
+
+// faultMayResume reports whether the time since the score was last high may be only a pause. What has been adopted will not resume.
+func (a *Alarm) faultMayResume() bool {
+	longestPause := min(tuning.RegimeOf(a.settings.Interval).Constants().PauseShare*a.unusualAt.Seconds(), maxFailurePause.Seconds())
+	return !a.adopted && (a.elapsed-a.unusualAt).Seconds() < longestPause
 }
 
 // failuresMayResume reports whether the time since the last failure may be only a pause between bursts.

@@ -16,18 +16,25 @@ func (b *Baseline) Adopt() {
 		if !shifted || b.traits[i].Failure && shift > 0 {
 			continue
 		}
-		if b.adopted[i] == 0 {
-			b.adopted[i] = 1
-			b.former[i] = b.Level.mean[i]
-			b.anyAdopted = true
-		}
-		b.relearnLevel(i)
-		// The shift has swollen the level's variance, but not that of the change.
-		b.Level.variance[i] = min(b.Level.variance[i], b.Change.variance[i])
+		b.adopt(i)
 		for _, c := range b.channels {
-			c.spreadWeight[i] = min(c.spreadWeight[i], tuning.RelearnSteps)
 			c.acceptExcursion(i, math.Abs(shift))
 		}
+	}
+}
+
+// adopt has the level and spread of feature i learned anew, and remembers the level that it had.
+func (b *Baseline) adopt(i int) {
+	if b.adopted[i] == 0 {
+		b.adopted[i] = 1
+		b.former[i] = b.Level.mean[i]
+		b.anyAdopted = true
+	}
+	b.relearnLevel(i)
+	// The shift has swollen the level's variance, but not that of the change.
+	b.Level.variance[i] = min(b.Level.variance[i], b.Change.variance[i])
+	for _, c := range b.channels {
+		c.spreadWeight[i] = min(c.spreadWeight[i], tuning.RelearnSteps)
 	}
 }
 

@@ -30,6 +30,7 @@ type Baseline struct {
 	Level, Change Channel
 
 	interval  time.Duration
+	constants *tuning.Constants
 	extension Extension
 	channels  []*Channel
 	vectors   perfeature.Vectors
@@ -41,6 +42,8 @@ type Baseline struct {
 	steps int
 	// relearning is the number of steps for which some feature's level is still new.
 	relearning int
+	// trustsOutliers is what the last Refresh was told.
+	trustsOutliers bool
 
 	// recent is the running average that change is measured from. It is NaN before the first value.
 	recent []float64
@@ -59,10 +62,10 @@ type Baseline struct {
 
 // New returns a baseline with no features, for rows that are an interval apart.
 func New(interval time.Duration, extension Extension) *Baseline {
-	b := &Baseline{interval: interval, extension: extension}
+	b := &Baseline{interval: interval, constants: tuning.RegimeOf(interval).Constants(), extension: extension}
 	b.channels = append([]*Channel{&b.Level, &b.Change}, extension.channels()...)
 	for _, c := range b.channels {
-		c.kneeSlope = tuning.RegimeOf(interval).Constants().KneeSlope
+		c.constants = b.constants
 	}
 	b.vectors = slices.Concat(b.Level.vectors("level"), b.Change.vectors("change"), extension.vectors(), perfeature.Vectors{
 		perfeature.Saved(&b.fractional, "fractional"),
@@ -121,6 +124,9 @@ func (b *Baseline) Standardise(t time.Time, x []float64) {
 	if simd.NewFraction(x, b.fractional) {
 		b.noteFractions(x)
 	}
+	if b.relearning > 0 {
+		b.dropOddFirst(x)
+	}
 	if b.anyAdopted {
 		b.revertAdoptions(x)
 	}
@@ -130,6 +136,9 @@ func (b *Baseline) Standardise(t time.Time, x []float64) {
 	b.Change.standardise(changes)
 	b.extension.standardise(b, t, x)
 }
+
+// Judges reports whether feature i has enough history to be judged.
+func (b *Baseline) Judges(i int) bool { return b.Level.meanWeight[i] >= tuning.SettleSteps }
 
 // Expected is the value that would have been normal for feature i in the last vector.
 func (b *Baseline) Expected(i int) float64 { return b.Level.mean[i] + b.extension.expectedOffset(i) }
@@ -143,16 +152,20 @@ func (b *Baseline) isFailing(i int) bool { return b.Level.Z[i] > failingDeviatio
 // never learned as normal. It reports whether there were any.
 func (b *Baseline) IgnoreFailures() (found bool) {
 	for _, i := range b.failures {
-		if !b.isFailing(i) {
-			continue
+		if b.isFailing(i) {
+			b.ignore(i)
+			found = true
 		}
-		for _, c := range b.channels {
-			c.offset[i] = math.NaN()
-			c.Z[i] = 0
-		}
-		found = true
 	}
 	return found
+}
+
+// ignore makes feature i unobserved in the last vector.
+func (b *Baseline) ignore(i int) {
+	for _, c := range b.channels {
+		c.offset[i] = math.NaN()
+		c.Z[i] = 0
+	}
 }
 
 // Learn adds the last vector to the sums. An outlier counts as if it lay at the cap, with the given weight.

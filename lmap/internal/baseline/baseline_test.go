@@ -101,25 +101,6 @@ func TestAdoptionMovesALevelButNotAFailure(t *testing.T) {
 	}
 }
 
-func TestAPlateauStandsOutAmongSpikes(t *testing.T) {
-	lastingZ := func(extension Extension) (z float64) {
-		s := newSubject("latency", 100*time.Millisecond, extension)
-		s.learn(1000, func(step int) float64 {
-			if step%50 == 25 {
-				return 900.5
-			}
-			return 100.5
-		})
-		for range 4 {
-			z = s.z(900.5)
-		}
-		return z
-	}
-	if plain, plateau := lastingZ(Plain{}), lastingZ(NewPlateaus(tuning.Fast.Constants())); plain > 2*tuning.UsualReach || plateau < scoreKnee {
-		t.Errorf("the z-score is %v without plateaus, and %v with them", plain, plateau)
-	}
-}
-
 func TestSeasonsExpectEachHoursOwnLevel(t *testing.T) {
 	const perDay = 24 * 12
 	s := newSubject("load", 5*time.Minute, NewSeasons(tuning.Seasonal.Constants()))

@@ -17,7 +17,7 @@ const (
 
 	// The deviation is at least envelopeShare of the envelope, which so lies within UsualReach.
 	envelopeShare = 0.3
-	// It is also at least widestShare of the widest excursion.
+	// Where scales are guessed, it is also at least widestShare of the widest excursion.
 	widestShare = 0.005
 	// Each block keeps these shares of them, which gives half-lives of 3,700 and 22,000 steps.
 	envelopeKeep, widestKeep = 0.997, 0.9995
@@ -38,7 +38,7 @@ type Channel struct {
 	// offset is the same distance in the feature's own unit, or NaN if it was not observed.
 	offset []float64
 
-	kneeSlope float64
+	constants *tuning.Constants
 
 	mean, variance []float64
 	// These are the numbers of steps that the mean and the variance rest on.
@@ -91,11 +91,21 @@ func (c *Channel) standardise(input []float64) {
 	}
 }
 
+// score sets the z-score of feature i to that of another offset. What is learned stays the same.
+func (c *Channel) score(i int, offset float64) {
+	z := offset * c.inverse[i]
+	if math.Abs(z) > scoreKnee {
+		c.Z[i] = c.soften(z, c.zCap(i))
+	} else {
+		c.Z[i] = float32(z)
+	}
+}
+
 // soften lets a z-score grow only logarithmically past the knee. One wild feature then cannot
 // drown the rest, yet the wildest still ranks first.
 func (c *Channel) soften(z, limit float64) float32 {
 	size := min(math.Abs(z), limit)
-	return float32(math.Copysign(scoreKnee*(1+c.kneeSlope*math.Log(size/scoreKnee)), z))
+	return float32(math.Copysign(scoreKnee*(1+c.constants.KneeSlope*math.Log(size/scoreKnee)), z))
 }
 
 // zCap is the most deviations that feature i can score.
@@ -136,6 +146,9 @@ func (c *Channel) fold() {
 func (c *Channel) guessVariance(i int) {
 	c.guessCap[i] = c.zCap(i)
 	least := c.peak[i] / c.guessCap[i]
+	if c.deviation[i] > 0 && !c.constants.GuessScales {
+		return
+	}
 	c.foldRange(i, i+1)
 	c.variance[i] = max(c.variance[i], least*least)
 }
@@ -166,8 +179,11 @@ func (c *Channel) acceptExcursion(i int, size float64) {
 // refresh derives what a step reads, for a range of features whose deviations hold their floors.
 func (c *Channel) refresh(from, to int, uncertainty float64) {
 	rules := simd.Rules{
-		Envelope: envelopeShare * uncertainty, Widest: widestShare,
-		Reach: learnCap, Least: 1 / tuning.MaxMagnitude, Settled: tuning.SettleSteps,
+		Envelope: envelopeShare * uncertainty,
+		Reach:    learnCap, Least: 1 / tuning.MaxMagnitude, Settled: tuning.SettleSteps,
+	}
+	if c.constants.GuessScales {
+		rules.Widest = widestShare
 	}
 	simd.Derive(c.deviation[from:to], c.variance[from:], c.envelope[from:], c.widest[from:], c.meanWeight[from:],
 		c.inverse[from:], c.reach[from:], rules)

@@ -7,7 +7,7 @@ import (
 	"github.com/microview-io/microview/lmap/internal/traits"
 )
 
-// Extension is what a regime adds to level and change: Plain, Plateaus or Seasons. A Baseline
+// Extension is what a regime adds to level and change: Allowances or Seasons. A Baseline
 // calls each method from its own method of that name.
 type Extension interface {
 	channels() []*Channel
@@ -20,6 +20,8 @@ type Extension interface {
 	expectedOffset(i int) float64
 	learn(outlierWeight float64)
 	endBlock(calm bool)
+	// resolution is the least deviation of feature i, however long its history is.
+	resolution(b *Baseline, i int) float64
 	// refresh comes after the change has its deviations, while the level's are still its floors.
 	refresh(b *Baseline, from, to int, uncertainty float64)
 }
@@ -35,4 +37,5 @@ func (Plain) standardise(*Baseline, time.Time, []float64) {}
 func (Plain) expectedOffset(int) float64                  { return 0 }
 func (Plain) learn(float64)                               {}
 func (Plain) endBlock(bool)                               {}
+func (Plain) resolution(*Baseline, int) float64           { return 0 }
 func (Plain) refresh(*Baseline, int, int, float64)        {}

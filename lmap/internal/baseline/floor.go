@@ -9,9 +9,9 @@ import (
 
 // A short history has not shown all that is normal, so each deviation has a floor.
 const (
-	// A feature that jitters around its mean has shown its spread, and needs only 1% of the mean. One
-	// that drifts or steps, as a heap's size does, will make larger steps than it has so far.
-	jitterFloor, driftFloor = 0.01, 0.1
+	// A feature that drifts or steps, as a heap's size does, will make larger steps than it has so far. So its
+	// deviation is this share of its mean. One that jitters needs only the regime's JitterFloor.
+	driftFloor = 0.1
 	// A count moves by ones, and one more thread is no incident.
 	countFloor = 0.7
 	// A flag also moves by ones, but a flip must alarm. It scores 50 deviations.
@@ -26,7 +26,7 @@ const (
 )
 
 // Refresh brings every deviation up to date with what has been folded, and returns how many
-// features are judged. With trustOutliers, values are learned without a cap until the next Refresh.
+// features are judged. With trustOutliers, values are learned under the wide cap of a warm-up until the next Refresh.
 func (b *Baseline) Refresh(trustOutliers bool) (judged int) {
 	for i, weight := range b.Level.meanWeight {
 		if weight < tuning.SettleSteps {
@@ -37,6 +37,7 @@ func (b *Baseline) Refresh(trustOutliers bool) (judged int) {
 			b.finishScaling(i)
 		}
 	}
+	b.trustsOutliers = trustOutliers
 	b.refreshRange(0, len(b.recent), trustOutliers)
 	b.reviewAdoptions()
 	return judged
@@ -46,15 +47,38 @@ func (b *Baseline) refreshRange(from, to int, trustOutliers bool) {
 	uncertainty := b.uncertainty()
 	for i := from; i < to; i++ {
 		floor := b.floor(i)
-		b.Level.deviation[i] = floor * uncertainty
+		resolution := b.extension.resolution(b, i)
+		b.Level.deviation[i] = max(floor*uncertainty, resolution)
 		// A feature may also jump anywhere within its range, as a heap does when it is collected.
-		b.Change.deviation[i] = max(floor, math.Sqrt(b.Level.variance[i])) * uncertainty
+		b.Change.deviation[i] = max(max(floor, math.Sqrt(b.Level.variance[i]))*uncertainty, resolution)
 	}
 	b.Change.refresh(from, to, uncertainty)
 	b.extension.refresh(b, from, to, uncertainty)
 	b.Level.refresh(from, to, uncertainty)
 	if trustOutliers {
-		b.removeCap(from, to)
+		b.widenCap(from, to)
+	}
+}
+
+// widenCap gives a range of features the cap of a warm-up, until their next refresh.
+func (b *Baseline) widenCap(from, to int) {
+	for _, c := range b.channels {
+		for i := from; i < to; i++ {
+			c.reach[i] = math.Inf(1)
+			if c.meanWeight[i] > 0 && c.deviation[i] > 0 {
+				c.reach[i] = b.constants.WarmupCap * c.deviation[i]
+			}
+		}
+	}
+}
+
+// dropOddFirst starts a feature again if its second value shows that its first, which no cap could hold, was wild.
+func (b *Baseline) dropOddFirst(x []float64) {
+	for i, weight := range b.Level.meanWeight {
+		if weight == 1 && math.Abs(x[i])*b.constants.WarmupCap < math.Abs(b.Level.mean[i]) {
+			b.Level.setMean(i, 0, 0)
+			b.recent[i] = math.NaN()
+		}
 	}
 }
 
@@ -75,15 +99,16 @@ func (b *Baseline) floor(i int) float64 {
 	// stepping is 1 for a feature that only drifts or steps, and 0 for one that jitters.
 	stepping := 1.0
 	if variance := b.Level.variance[i]; variance > 0 && t.Part != traits.Quantile {
-		jitter := min(1, b.Change.variance[i]/variance)
+		jitter := min(1, b.Change.variance[i]/variance/b.constants.WhiteChange)
 		still := b.stillness[i] * b.stillness[i]
 		stepping = max(1-jitter*jitter, still*still)
 	}
+	jitterFloor := b.constants.JitterFloor
 	floor := (jitterFloor + (driftFloor-jitterFloor)*stepping) * size
 	switch {
 	case b.fractional[i] != 0:
 		return floor
-	case t.Flag && size <= 1:
+	case t.Role == traits.Flag && size <= 1:
 		return flagFloor
 	case t.Bytes():
 		return max(floor, countFloor, bytesFloor*stepping)
@@ -107,7 +132,7 @@ func (b *Baseline) noteFractions(x []float64) {
 		if b.fractional[i] == 0 && math.Abs(value-math.Trunc(value)) > 0 {
 			b.fractional[i] = 1
 			uncapped := math.IsInf(b.Level.reach[i], 1)
-			b.refreshRange(i, i+1, uncapped)
+			b.refreshRange(i, i+1, uncapped || b.trustsOutliers)
 		}
 	}
 }

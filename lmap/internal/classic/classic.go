@@ -87,6 +87,9 @@ func (s *Scorer) Describe([]traits.Traits) { s.vectors.Compact() }
 // ReplicasChanged has the mean and deviation of feature i learned anew.
 func (s *Scorer) ReplicasChanged(i int, _ float64) { s.vectors.Reset(i) }
 
+// Confirm leaves a vector as it is, since the scores are confirmed instead.
+func (*Scorer) Confirm(x []float64) []float64 { return x }
+
 // Measure returns the length of what the sketch's top directions leave of the unit vector.
 func (s *Scorer) Measure(_ time.Time, x, residuals []float64) float64 {
 	s.sketch.Widen(len(x))

@@ -6,8 +6,6 @@ const (
 	// settleSeconds bounds the wait to see how often a counter moves. It covers an exporter
 	// that refreshes its totals every two seconds.
 	settleSeconds = 2.5
-	// burstEvents or more in one reading are a burst, and not a stray event.
-	burstEvents = 5
 
 	// A restart makes a total fall once. One that falls again within fallMemory readings is not one
 	// process's, as when scrapes land on any of several workers. No rate can be had from it.
@@ -118,10 +116,6 @@ func (c *counter) move(increase, sinceRead, sinceMove float64) {
 		c.rate = increase / sinceRead
 		c.gap = 2 * sinceRead
 		c.state = irregular
-		if increase >= burstEvents {
-			// The burst may be over already. Holding its rate for a few ticks lets it be confirmed.
-			c.state = periodic
-		}
 		return
 	case awaitFirstMove:
 		// Only a prompt rise from zero took a known time.

@@ -19,6 +19,8 @@ const (
 type Hold struct {
 	Span      time.Duration
 	Allowance float64
+	// Confirmed says that the distances are of Medians, so that each is a score already.
+	Confirmed bool
 }
 
 // Confirmer turns distances into scores that one odd tick cannot move. A score is the k-th
@@ -27,6 +29,7 @@ type Confirmer struct {
 	window, held ring
 	witnesses    int
 	allowance    float64
+	confirmed    bool
 }
 
 type ring struct {
@@ -67,35 +70,41 @@ func (r *ring) least() float64 {
 
 // NewConfirmer returns a confirmer for distances that are an interval apart.
 func NewConfirmer(interval time.Duration, hold Hold) Confirmer {
-	// Rounding gives a recording's jittered interval the same windows as the live run had.
-	steps := func(span time.Duration) int { return int((span + interval/2) / interval) }
-	window := min(max(steps(confirmSpan), 1), maxWindowSteps)
+	window := min(max(stepsIn(confirmSpan, interval), 1), maxWindowSteps)
 	return Confirmer{
 		window:    ring{values: make([]float64, window)},
-		held:      ring{values: make([]float64, min(steps(hold.Span), maxHoldSteps))},
+		held:      ring{values: make([]float64, min(stepsIn(hold.Span, interval), maxHoldSteps))},
 		witnesses: min((window+1)/2, maxWitnesses),
 		allowance: hold.Allowance,
+		confirmed: hold.Confirmed,
 	}
 }
+
+// stepsIn rounds, which gives a recording's jittered interval the same windows as the live run had.
+func stepsIn(span, interval time.Duration) int { return int((span + interval/2) / interval) }
 
 // Window is the number of steps that a score looks back on.
 func (c *Confirmer) Window() int { return len(c.window.values) }
 
-// Confirm takes the next distance. It returns the score, and what that would be with no Hold.
+// Confirm takes the next distance. It returns the score that opens an alarm, and the one that keeps it open.
+// That has no allowance taken from it, and outlasts a gap shorter than the window.
 func (c *Confirmer) Confirm(distance float64) (score, full float64) {
 	// The rings compare bits, which would put NaN and -0 above every distance.
 	if !(distance > 0) {
 		distance = 0
 	}
 	c.window.push(distance)
-	full = c.window.largest()[c.witnesses-1]
-	if len(c.held.values) == 0 {
-		return full, full
+	largest := c.window.largest()
+	score, full = largest[c.witnesses-1], largest[c.witnesses-1]
+	if c.confirmed {
+		score, full = distance, largest[0]
 	}
-	c.held.push(full)
-	held := c.held.least()
-	brief := math.Sqrt(max(0, full*full-c.allowance))
-	return max(held, brief), full
+	if len(c.held.values) == 0 {
+		return score, full
+	}
+	c.held.push(score)
+	brief := math.Sqrt(max(0, score*score-c.allowance))
+	return max(c.held.least(), brief), full
 }
 
 // Reset forgets the distances so far.

@@ -19,6 +19,9 @@ func screen(n int, src, dst *float64, limit float64)
 func newFraction(n int, x, seen *float64, found *flags)
 
 //go:noescape
+func median(n int, x, first, second, third, fourth, medians *float64)
+
+//go:noescape
 func follow(n int, x, mean, deviation, recent, last, moves *float64, reach, weight float64)
 
 //go:noescape

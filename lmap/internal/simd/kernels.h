@@ -39,6 +39,50 @@ loop:
 	RESULT(P2, A13)
 	FINISH
 
+TEXT ·median(SB), NOSPLIT, $0-56
+	BEGIN(n+0(FP))
+	POINTER(P0, x+8(FP))
+	POINTER(P1, first+16(FP))
+	POINTER(P2, second+24(FP))
+	POINTER(P3, third+32(FP))
+	POINTER(P4, fourth+40(FP))
+	POINTER(P5, medians+48(FP))
+	BITS(A15, 0x7fffffffffffffff) // NaN
+loop:
+	LOAD(A0, P0)
+	LOAD(A1, P1)
+	LOAD(A2, P2)
+	LOAD(A3, P3)
+	LOAD(A4, P4)
+	LESSER(A5, A1, A2)
+	LESSER(A6, A3, A4)
+	GREATER(A5, A5, A6)  // p
+	GREATER(A6, A1, A2)
+	GREATER(A7, A3, A4)
+	LESSER(A6, A6, A7)   // q
+	LESSER(A7, A5, A6)
+	GREATER(A5, A5, A6)
+	LESSER(A5, A5, A0)
+	GREATER(A5, A5, A7)  // median
+	EQUAL(A6, A0, A0)    // there is a value
+	EQUAL(A7, A4, A4)
+	BOTH(A7, A7, A6)
+	SELECT(A7, A5, A15)
+	STORE(P5, A7)
+	MOVE(A7, A6)
+	SELECT(A7, A3, A4)
+	STORE(P4, A7)
+	MOVE(A7, A6)
+	SELECT(A7, A2, A3)
+	STORE(P3, A7)
+	MOVE(A7, A6)
+	SELECT(A7, A1, A2)
+	STORE(P2, A7)
+	SELECT(A6, A0, A1)
+	STORE(P1, A6)
+	NEXT(loop)
+	FINISH
+
 TEXT ·follow(SB), NOSPLIT, $0-72
 	BEGIN(n+0(FP))
 	POINTER(P0, x+8(FP))

@@ -10,6 +10,7 @@ func supported() bool { return false }
 
 func screen(_ int, _, _ *float64, _ float64)                                  {}
 func newFraction(_ int, _, _ *float64, _ *flags)                              {}
+func median(_ int, _, _, _, _, _, _ *float64)                                 {}
 func follow(_ int, _, _, _, _, _, _ *float64, _, _ float64)                   {}
 func standardise(_ int, _, _, _, _ *float64, _ *float32, _ *flags, _ float64) {}
 func accumulate(_ int, _, _, _, _, _, _ *float64, _ float64)                  {}

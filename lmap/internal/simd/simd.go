@@ -57,6 +57,35 @@ func NewFraction(x, seen []float64) bool {
 	return found.any()
 }
 
+// Earlier is the number of values that Median takes beside the newest.
+const Earlier = 4
+
+// Median sets the median of each x and its earlier values, among which x then takes the first place.
+// An x that is NaN changes nothing. It has the median NaN, and so has one whose oldest value is NaN.
+func Median(x []float64, earlier *[Earlier][]float64, medians []float64) {
+	n := len(x)
+	first, second, third, fourth := earlier[0][:n], earlier[1][:n], earlier[2][:n], earlier[3][:n]
+	medians = medians[:n]
+	i := doubles(n)
+	if i > 0 {
+		median(i, &x[0], &first[0], &second[0], &third[0], &fourth[0], &medians[0])
+	}
+	for ; i < n; i++ {
+		value, a, b, c, d := x[i], first[i], second[i], third[i], fourth[i]
+		medians[i] = math.NaN()
+		if math.IsNaN(value) {
+			continue
+		}
+		first[i], second[i], third[i], fourth[i] = value, a, b, c
+		if math.IsNaN(d) {
+			continue
+		}
+		// The least and the greatest of four cannot be the median of five.
+		p, q := max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+		medians[i] = max(min(p, q), min(max(p, q), value))
+	}
+}
+
 // Follow sets each move from a running average, recent, and then updates that. An x that is
 // NaN has no move. A value within reach deviations of its mean is near.
 func Follow(x, mean, deviation, recent, last, moves []float64, reach, weight float64) {

@@ -81,6 +81,10 @@ var (
 			}
 			b.noteFlag(NewFraction(x, seen))
 		},
+		"Median": func(b *bench) {
+			// A window fills from its newest place, so a NaN elsewhere comes with one in the oldest.
+			Median(b.values(nan, 1), &[Earlier][]float64{b.values(1), b.values(1), b.values(1), b.values(nan, 1)}, b.values())
+		},
 		"Follow": func(b *bench) {
 			Follow(b.values(nan, 1, 1e100), b.values(1), b.sizes(0), b.values(nan, 1), b.values(1), b.values(), 2, 0.3)
 		},

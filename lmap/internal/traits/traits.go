@@ -44,6 +44,46 @@ func PartOf(kind metric.Kind) Part {
 // IsRate reports whether the part is an amount a second.
 func (p Part) IsRate() bool { return p == Rate || p == CountRate }
 
+// Role is what a feature's changes say of a service's health.
+type Role uint8
+
+// The roles.
+const (
+	// Unknown is that of most features.
+	Unknown Role = iota
+	// Demand is a rate of requests, which explains the changes of other features.
+	Demand
+	// Delay is how long requests take, or how many of them wait.
+	Delay
+	// Resource is an amount in use.
+	Resource
+	// Housekeeping is work that a healthy program does in bursts.
+	Housekeeping
+	// Flag is a feature like up or healthy, which matters when it flips between 0 and 1.
+	Flag
+)
+
+func roleOf(meaning metric.Meaning, part Part) Role {
+	switch signal := meaning.Signal; {
+	case signal == metric.Requests && part.IsRate(), signal == metric.Latency && part == CountRate:
+		// A service that fails or refuses requests must not be excused by their number.
+		if Category(meaning.Category) == Errors || meaning.Failed {
+			return Unknown
+		}
+		return Demand
+	case signal == metric.Waiting, signal == metric.Latency:
+		return Delay
+	case signal == metric.Resource:
+		return Resource
+	case signal == metric.Housekeeping:
+		return Housekeeping
+	case (signal == metric.Flag || signal == metric.Up) && part == Level:
+		return Flag
+	default:
+		return Unknown
+	}
+}
+
 // Traits say what a feature measures. There is one for each feature, so it is kept to 16 bytes.
 type Traits struct {
 	category unique.Handle[Category]
@@ -52,12 +92,12 @@ type Traits struct {
 	Part Part
 	// Failure is set for a count of errors or of throttling, which is never adopted as normal.
 	Failure bool
-	// Flag is set for a feature like up or healthy, which matters when it flips between 0 and 1.
-	Flag bool
+	Role    Role
 }
 
 var (
 	latency = unique.Make(Latency)
+	errors  = unique.Make(Errors)
 	cpu     = unique.Make(CPU)
 	memory  = unique.Make(Memory)
 )
@@ -79,7 +119,7 @@ func Of(meaning metric.Meaning, part Part) Traits {
 		unit:    unitOf(meaning.Unit),
 		Part:    part,
 		Failure: isFailure(meaning, part),
-		Flag:    part == Level && (meaning.Signal == metric.Flag || meaning.Signal == metric.Up),
+		Role:    roleOf(meaning, part),
 	}
 	category := Category(meaning.Category)
 	if part == CountRate {
@@ -111,8 +151,30 @@ func (t Traits) Category() Category { return t.category.Value() }
 // Latency reports whether the feature says how long something took.
 func (t Traits) Latency() bool { return t.category == latency }
 
+// Errors reports whether the feature speaks of errors, whether the service's or its clients'.
+func (t Traits) Errors() bool { return t.category == errors }
+
 // Symptom reports whether a service's users feel the feature: it is a failure or a latency.
 func (t Traits) Symptom() bool { return t.Failure || t.Latency() }
+
+// OnlyRisesMatter reports whether less of the feature is never a fault.
+func (t Traits) OnlyRisesMatter() bool {
+	return t.Symptom() || t.Role == Delay || t.Role == Resource || t.Role == Housekeeping
+}
+
+// IsStock reports whether the feature is an amount that may grow and stay so without harm, as a pool or a heap does.
+func (t Traits) IsStock() bool {
+	return t.Part == Level && !t.Failure && (t.Role == Unknown || t.Role == Resource)
+}
+
+// CountsEvents reports whether the feature is a rate of events that come one by one.
+func (t Traits) CountsEvents() bool { return t.Part.IsRate() && t.unit == plain && !t.PageFaults() }
+
+// CountsThings reports whether the feature is a level that, if it is whole, is a number of things.
+func (t Traits) CountsThings() bool { return t.Part == Level && t.unit == plain && t.Role != Flag }
+
+// Time reports whether the feature is a length of time, or a rate of one.
+func (t Traits) Time() bool { return t.unit.isTime() }
 
 // Bytes reports whether the feature is an amount of memory or data, or a rate of one.
 func (t Traits) Bytes() bool { return t.unit == bytes }

@@ -1,6 +1,9 @@
 package tuning
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // Regime is a range of intervals whose rows are alike.
 type Regime uint8
@@ -30,9 +33,11 @@ func RegimeOf(interval time.Duration) Regime {
 // Constants are the numbers of one regime. The table in column explains each.
 type Constants struct {
 	// These belong to the baseline.
-	KneeSlope                                     float64
-	PlateauFloor, PlateauCores, PlateauPageFaults float64
-	VolatilitySteps                               float64
+	KneeSlope                           float64
+	JitterFloor, WhiteChange, WarmupCap float64
+	GuessScales                         bool
+	StrayErrors                         float64
+	VolatilitySteps                     float64
 
 	// These belong to the score.
 	SketchBlock, MatureStride int
@@ -44,7 +49,8 @@ type Constants struct {
 	// These belong to the thresholds.
 	TailShare, ShortHistoryMargin float64
 
-	// RecogniseJobs belongs to the alarm.
+	// These belong to the alarm.
+	PauseShare    float64
 	RecogniseJobs bool
 }
 
@@ -63,13 +69,19 @@ func column(r Regime) Constants {
 		// averages, in which many odd features say more than a few wild ones. Searched.
 		KneeSlope: row(r, 0.8, 0.8, 0.2),
 
-		// A plateau's deviation is at least this share of the feature's mean, so that a
-		// latency or a CPU time has to multiply before it alarms.
-		PlateauFloor: row(r, 0.25, 0, 0),
-		// A little work is no fault, even in a service that was idle. So that deviation is also
-		// at least 1.5% of a core, or 500 page faults (2 MB) a second.
-		PlateauCores:      row(r, 0.015, 0, 0),
-		PlateauPageFaults: row(r, 500.0, 0, 0),
+		// A feature that jitters around its mean has shown its spread, so its deviation need only be this
+		// share of the mean. A warm-up of seconds has shown less of it than one of days.
+		JitterFloor: row(r, 0.03, 0.03, 0.01),
+		// It jitters if the variance of its change is this share of its level's. Medians change more slowly.
+		WhiteChange: row(r, 0.75, 1, 1),
+		// Deviations are rough during a warm-up, so its values are learned in full up to this many. One odd value
+		// then cannot hide later faults, yet anything that lasts or recurs is learned within a few steps.
+		WarmupCap: row(r, 24, 24, math.Inf(1)),
+		// Seasonal features have no resolution. One that is mostly still takes its scale from its widest move.
+		GuessScales: row(r, false, false, true),
+		// A counter's noise is that of its usual count in a step, plus one stray event. A counter of errors has
+		// this many instead. Where ticks confirm each other, one error in each of them is no longer a stray one.
+		StrayErrors: row(r, 0.16, 1, 0),
 
 		// Volatility is the running average of the sizes of about this many of a feature's steps. Searched.
 		VolatilitySteps: row(r, 0, 0, 20.0),
@@ -84,9 +96,9 @@ func column(r Regime) Constants {
 		// distance, with this weight for each row, favours the faults that last. Searched.
 		SmoothingWeight: row(r, 0, 0.15, 0.25),
 		// Mild hiccups of less than a second are common on a busy host. So until a score has held
-		// for HoldSpan, BriefAllowance is taken from its square. That is about 11 deviations.
+		// for HoldSpan, BriefAllowance is taken from its square. That is about 12 deviations.
 		HoldSpan:       row(r, time.Second, 0, 0),
-		BriefAllowance: row(r, 120.0, 0, 0),
+		BriefAllowance: row(r, 150.0, 0, 0),
 		// Volatility and season together weigh as much as level and change. Volatility has this
 		// share of that weight, and season has the rest. Searched.
 		VolatilityShare: row(r, 0, 0, 0.75),
@@ -98,6 +110,9 @@ func column(r Regime) Constants {
 		// few scores, a single row needs this much more to alarm, in squared deviations.
 		ShortHistoryMargin: row(r, 0, 0, 400.0),
 
+		// A lasting fault that is barely unusual comes and goes, unless a running average smooths it. So an alarm
+		// outlasts a pause of up to this share of the time before it.
+		PauseShare: row(r, 0.2, 0, 0),
 		// Scheduled jobs are recognised by the gaps between their alarms. Seasonal has the
 		// usual value of each hour instead.
 		RecogniseJobs: row(r, true, true, false),

@@ -49,6 +49,9 @@ meanings:
     signal: peak
   - metrics: [redis_memory_used_*, redis_cpu_*_seconds_total]
     signal: resource
+  - metrics: [redis_mem_clients_*]
+    signal: resource
+    unit: bytes
   - metrics: [redis_used_cpu_*]
     signal: resource
     type: counter
