@@ -24,8 +24,8 @@ func startExpress(_ context.Context, s *Service) error {
 	s.MetricsURL = s.url("/metrics")
 	s.serveHTTP(expressPath)
 	s.Retain = s.retainBy("/uploads")
-	// A full-text search of the large collection blocks the event loop.
-	s.SlowQuery = func(ctx context.Context) error { return get(ctx, s.url("/archive?q=absent")) }
+	// A full-text search of the large collection blocks the event loop for about a tenth of a second.
+	s.SlowQuery = func(ctx context.Context) error { return getAtOnce(ctx, s.url("/archive?q=absent"), 4) }
 	return nil
 }
 

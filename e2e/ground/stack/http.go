@@ -65,14 +65,19 @@ func dependencyPath(request load.Request) string { return fmt.Sprint("/data?size
 // fillPoolWith returns a control that sends as many long requests to a path as the pool has places.
 func (s *Service) fillPoolWith(path string) func(context.Context, time.Duration) error {
 	return func(ctx context.Context, length time.Duration) error {
-		var held sync.WaitGroup
-		for range poolSize {
-			// Like any request, one of these may fail. It has held its place all the same.
-			held.Go(func() { _ = get(ctx, s.url(path+"?hold="+length.Round(time.Millisecond).String())) })
-		}
-		held.Wait()
-		return ctx.Err()
+		return getAtOnce(ctx, s.url(path+"?hold="+length.Round(time.Millisecond).String()), poolSize)
 	}
+}
+
+// getAtOnce sends several requests together, to keep a service busy, and waits for them all.
+func getAtOnce(ctx context.Context, url string, count int) error {
+	var requests sync.WaitGroup
+	for range count {
+		// Like any request, one of these may fail. It has taken the service's time all the same.
+		requests.Go(func() { _ = get(ctx, url) })
+	}
+	requests.Wait()
+	return ctx.Err()
 }
 
 // retainBy returns a control that posts data to a path, at which the service keeps it.
