@@ -19,8 +19,9 @@ type standIns struct {
 	anyHeld bool
 	// long marks the rates whose own timestamps were a longSpan apart.
 	long []bool
-	// mixed is scratch space for a vector of readings and stand-ins.
-	mixed []float64
+	// mixed is scratch space for a vector of readings and stand-ins. It still holds for the next tick if allStandIn is set.
+	mixed      []float64
+	allStandIn bool
 }
 
 // resize keeps the readings of the features below width.
@@ -36,10 +37,12 @@ func (s *standIns) resize(width int) {
 	s.anyHeld = false
 	s.long = make([]bool, width)
 	s.mixed = make([]float64, width)
+	s.allStandIn = false
 }
 
 // forget drops the readings of the features from one index up to another.
 func (s *standIns) forget(from, to int) {
+	s.allStandIn = false
 	to = min(to, len(s.latest))
 	for i := from; i < to; i++ {
 		s.latest[i], s.previous[i], s.oldest[i] = math.NaN(), math.NaN(), math.NaN()
@@ -64,6 +67,7 @@ func (s *standIns) release() {
 
 // afterReading takes the sums of a new observation, and returns the values to judge.
 func (s *standIns) afterReading(sums []float64) []float64 {
+	s.allStandIn = false
 	if !s.anyHeld {
 		s.latest, s.previous, s.oldest = s.oldest, s.latest, s.previous
 		copy(s.latest, sums)
@@ -87,6 +91,10 @@ func (s *standIns) afterReading(sums []float64) []float64 {
 // between returns the values to judge at a tick with no observation. The sums are those of the last
 // one, which came a gap after the one before.
 func (s *standIns) between(sums []float64, columns []column, gap time.Duration) []float64 {
+	if s.allStandIn {
+		return s.mixed
+	}
+	s.allStandIn = true
 	for i, sum := range sums {
 		s.mixed[i] = sum
 		standsAlone := s.long[i] || gap >= longSpan && columns[i].part.IsRate()
