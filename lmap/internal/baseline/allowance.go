@@ -12,6 +12,8 @@ import (
 const (
 	// A feature within this many deviations of its mean adds too little to a distance to need a second look.
 	reviewFrom = 2.5
+	// A feature goes on standing out through a gap of this long, or of one step.
+	longestGap = time.Second
 	// Housekeeping that goes on for this long is no burst any more.
 	longestHousekeeping = 10 * time.Second
 	// A level that has stayed where it is for this long has settled.
@@ -116,7 +118,7 @@ func (a *Allowances) unexplained(b *Baseline, i int, value float64) float64 {
 
 // track notes that feature i stands out at this step.
 func (a *Allowances) track(b *Baseline, i int, value float64) {
-	isNew := a.step-a.seen[i] > a.steps(time.Second)
+	isNew := a.step-a.seen[i] > max(2, a.steps(longestGap))
 	a.seen[i] = a.step
 	if b.traits[i].IsStock() {
 		slack := settledShare*math.Abs(b.Level.offset[i]) + tuning.UsualReach*math.Sqrt(b.Change.variance[i])
@@ -131,12 +133,12 @@ func (a *Allowances) track(b *Baseline, i int, value float64) {
 	}
 }
 
+// hasLasted also asks for enough values to tell, however far apart they are.
 func (a *Allowances) hasLasted(i int, d time.Duration) bool {
-	return a.step-a.since[i] >= a.steps(d)
+	return a.step-a.since[i] >= max(tuning.SettleSteps, a.steps(d))
 }
 
-// steps is the number of them in a time, but at least two.
-func (a *Allowances) steps(d time.Duration) float64 { return max(2, d.Seconds()/a.interval.Seconds()) }
+func (a *Allowances) steps(d time.Duration) float64 { return d.Seconds() / a.interval.Seconds() }
 
 // FavourErrors raises the parts of errors in the blame. Failing requests cost time and memory too, and a
 // side effect that stands out about as much as they do must not be named before them.
@@ -160,9 +162,9 @@ func (a *Allowances) BeginAlarm(b *Baseline, harmed bool) {
 	}
 }
 
-// AdoptSettled accepts the new level of each stock that has shifted and come to rest, and reports whether the one
-// that opened the alarm is among them. Pools and heaps grow under stress and keep their size, which must not hold an alarm open. But a
-// stock that opened the alarm may be the fault itself, unless it is known to be a resource.
+// AdoptSettled accepts the new level of each stock that has shifted and come to rest. Pools and heaps grow
+// under stress and keep their size, which must not hold an alarm open. But a stock that opened the alarm may be
+// the fault itself, so it is accepted only if it is known to be a resource. The result says whether that was so.
 func (a *Allowances) AdoptSettled(b *Baseline, alarmed bool) (leadAdopted bool) {
 	for _, i := range a.settled {
 		if alarmed && i != a.lead || b.traits[i].Role == traits.Resource {
