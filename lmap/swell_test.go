@@ -182,10 +182,12 @@ func course(t *testing.T, signals []metric.Signal, rows int, alter func(row int,
 		}
 		alter(row, x)
 		b.step(x)
-		if b.last.Transition == AnomalyStart {
+		switch b.last.Transition {
+		case AnomalyStart:
 			alarms = append(alarms, [2]int{row, rows})
-		} else if b.last.Transition == AnomalyEnd {
+		case AnomalyEnd:
 			alarms[len(alarms)-1][1] = row
+		default:
 		}
 	}
 	return alarms
@@ -206,6 +208,19 @@ func TestOddTicksOfDifferentFeaturesDoNotConfirmEachOther(t *testing.T) {
 		}
 	}); len(alarms) > 0 {
 		t.Errorf("got the alarms %v", alarms)
+	}
+}
+
+// These are the numbers of the example in docs/distance.md.
+func TestAQueueThatGrowsWithTheLoadIsNoAnomaly(t *testing.T) {
+	for load, want := range map[float64][]string{1: {"402 start queue_depth"}, 3: nil} {
+		wantEvents(t, play(t, Config{WarmupSteps: 300}, []string{"queue_depth", "requests_total"}, 450, func(row int, x []float64) {
+			x[0] = float64(10 + row/4%2)
+			if within(row, 400, 20) {
+				x[0] = 40
+				x[1] *= load
+			}
+		}), want...)
 	}
 }
 

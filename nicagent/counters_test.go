@@ -13,10 +13,12 @@ func TestCountersThatKeepGoingDownAreWarnedOfOnce(t *testing.T) {
 	var warnings []string
 	withdrawn := 0
 	p := &pipeline{emit: func(e *hooks.Event, _ bool) {
-		if e.Kind == hooks.Warning {
+		switch e.Kind {
+		case hooks.Warning:
 			warnings = append(warnings, e.Detail)
-		} else if e.Kind == hooks.WarningOver {
+		case hooks.WarningOver:
 			withdrawn++
+		default:
 		}
 	}}
 	p.apply(newPlan(service("web", "100ms", 1), nil), scripted{})
