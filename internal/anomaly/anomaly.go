@@ -17,7 +17,7 @@ const minShare = 0.05
 // Record is what is known of one anomaly of one service on one node. The zero Record stands
 // for none. Its slices are never changed in place, so a copy of it may be kept.
 type Record struct {
-	// ID is random, and so unique across nodes and restarts.
+	// ID is a hash of the service and of the start in nanoseconds, and so unique across nodes and restarts.
 	ID    string
 	Start time.Time
 	// End is zero while the anomaly is open.

@@ -15,6 +15,9 @@ import (
 // harm has lasted, within these bounds.
 const minFailurePause, maxFailurePause = time.Second, 5 * time.Second
 
+// maxHarmWait is the longest that an alarm which is no longer unusual waits for harm that is building.
+const maxHarmWait = 30 * time.Second
+
 // Step is what the earlier stages have made of one vector.
 type Step struct {
 	Time time.Time
@@ -222,7 +225,7 @@ func (a *Alarm) follow(step *Step, failing bool) {
 		a.Transition = Change
 		a.categorise()
 		a.second.beginFault(parts)
-	case !unusual && !a.failuresMayResume() && !a.faultMayResume() && !step.HarmBuilding:
+	case !unusual && !a.failuresMayResume() && !a.faultMayResume() && !a.harmMayFollow(step):
 		a.end()
 	case secondScore > step.Open:
 		a.Transition = Change
@@ -267,6 +270,12 @@ func (a *Alarm) categorise() {
 func (a *Alarm) faultMayResume() bool {
 	longestPause := min(tuning.RegimeOf(a.settings.Interval).Constants().PauseShare*a.unusualAt.Seconds(), maxFailurePause.Seconds())
 	return !a.adopted && (a.elapsed-a.unusualAt).Seconds() < longestPause
+}
+
+// harmMayFollow reports whether an alarm that has had no harm should wait for some that is building.
+// Evidence fades slowly in a quiet service, so the wait is bounded.
+func (a *Alarm) harmMayFollow(step *Step) bool {
+	return step.HarmBuilding && a.Impact == "" && a.elapsed-a.unusualAt < maxHarmWait
 }
 
 // failuresMayResume reports whether the time since the last failure may be only a pause between bursts.

@@ -119,6 +119,10 @@ func (l *ladder) review(c *context, recoveredOver float64) {
 	if anyOpen && !l.open {
 		l.begin(c.now)
 	}
+	if l.open && !anyOpen {
+		// What the other rungs have added up is of the fault that has just ended.
+		l.close()
+	}
 	l.open = anyOpen
 }
 

@@ -5,9 +5,10 @@ import "math"
 const (
 	// minThreshold is the least evidence for a finding. Below it, what is not modelled would outweigh what is.
 	minThreshold = 10
-	// endThreshold is the evidence of health that ends one. A fault that goes on gives it about once
-	// in eight thousand of its bad requests, or more rarely.
-	endThreshold = 9
+	// minRecovery is the least evidence of health that ends one.
+	minRecovery = 6
+	// A fault that goes on should be taken for over at most once in this time.
+	falseEndPeriod = 3600
 	// minBad requests make a finding, however unlikely fewer would be. One client's retries can fail three times.
 	minBad = 4
 	// minContrast is the evidence that the history itself must give of a change, which is a chance of about 1%.
@@ -172,7 +173,8 @@ func (t *shareTest) follow(s sample, rule shareRule) (recoveredOver float64) {
 		t.fault = sample{tally: t.fault.scaled(keep), span: t.fault.span * keep}
 	}
 	longQuiet := t.quiet > max(minQuiet, quietGaps*t.fault.span/t.fault.events)
-	if t.recovery.sum >= endThreshold || longQuiet {
+	recovered := t.recovery.sum >= max(minRecovery, math.Log(falseEndPeriod*t.fault.events/t.fault.span))
+	if recovered || longQuiet {
 		t.close()
 		return seen.trials
 	}

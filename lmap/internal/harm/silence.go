@@ -41,7 +41,7 @@ func (t *silenceTest) observe(c *context, s sample, warmingUp bool) {
 	if t.open {
 		t.fall.run.add(s)
 		t.recovery = max(0, t.recovery-requests*math.Log(trickleShare)-(1-trickleShare)*healthy*span)
-		if t.recovery >= endThreshold {
+		if t.recovery >= minThreshold {
 			t.close()
 		}
 		return
