@@ -229,3 +229,21 @@ func TestAMildStepIsOneAlarm(t *testing.T) {
 		}
 	}
 }
+
+func TestAFaultThatFollowsTheShortestWarmupIsCaught(t *testing.T) {
+	for _, interval := range []time.Duration{10 * time.Millisecond, 100 * time.Millisecond, 200 * time.Millisecond, time.Second} {
+		d, _ := NewDetector(Config{Interval: interval}, []string{"depth"})
+		x := []float64{10.5}
+		caught := false
+		for row := range 30 {
+			v := d.Step(time.Unix(1, 0).Add(time.Duration(row)*interval), x)
+			caught = caught || v.Anomalous
+			if v.Transition == WarmedUp {
+				x[0] = 900.5
+			}
+		}
+		if !caught {
+			t.Errorf("no alarm at %v", interval)
+		}
+	}
+}
