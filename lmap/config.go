@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/microview-io/microview/lmap/internal/simd"
 	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
@@ -30,7 +29,7 @@ type Config struct {
 	// confirm an alarm, and how rare a false one must be. Default 100 ms.
 	Interval time.Duration
 	// Warmup and WarmupSteps must both have passed before the first judgement.
-	// They default to no time and to 10 steps, or 14 for Adaptive at an Interval of up to 200 ms.
+	// They default to no time and to 10 steps.
 	Warmup      time.Duration
 	WarmupSteps int
 	// SketchSize is the number of directions kept. Default 8, or 25 for Classic.
@@ -62,7 +61,7 @@ type Config struct {
 func (c Config) withDefaults() (Config, error) {
 	c.Algorithm = cmp.Or(c.Algorithm, Adaptive)
 	c.Interval = cmp.Or(c.Interval, 100*time.Millisecond)
-	c.WarmupSteps = cmp.Or(c.WarmupSteps, c.leastWarmupSteps())
+	c.WarmupSteps = cmp.Or(c.WarmupSteps, 10)
 	if c.Algorithm == Classic {
 		c.SketchSize = cmp.Or(c.SketchSize, 25)
 	}
@@ -91,15 +90,6 @@ func (c Config) withDefaults() (Config, error) {
 		return c, c.Model.suits(c)
 	}
 	return c, nil
-}
-
-// leastWarmupSteps is how many steps it takes until a gauge is judged. Fast rows are confirmed by their
-// median, which has no value at first. A fault that came between an earlier end and then would be learned.
-func (c Config) leastWarmupSteps() int {
-	if c.Algorithm == Adaptive && tuning.RegimeOf(c.Interval) == tuning.Fast {
-		return tuning.SettleSteps + simd.Earlier
-	}
-	return tuning.SettleSteps
 }
 
 // Validate returns the error that New would.

@@ -11,9 +11,12 @@ import (
 	"github.com/microview-io/microview/lmap/internal/tuning"
 )
 
-// Harm comes in bursts. An alarm outlasts a pause in it that is shorter than the
-// harm has lasted, within these bounds.
+// Errors and throttling come in bursts. An alarm outlasts a pause in them that is shorter than
+// they have lasted, within these bounds.
 const minFailurePause, maxFailurePause = time.Second, 5 * time.Second
+
+// After harm, the pause is that time divided by harmPauseDivisor.
+const harmPauseDivisor = 5
 
 // maxHarmWait is the longest that an alarm which is no longer unusual waits for harm that is building.
 const maxHarmWait = 30 * time.Second
@@ -82,6 +85,8 @@ type Alarm struct {
 	failed            bool
 	// unusualAt is the last time since it opened at which the score was above Close.
 	unusualAt time.Duration
+	// harmedAt is the last time since it opened at which there was harm, if it has an impact.
+	harmedAt time.Duration
 }
 
 // New returns a closed alarm with no features. The hold must be that of the scores it will get.
@@ -163,7 +168,7 @@ func (a *Alarm) Judge(step *Step, explainer Explainer) {
 		return
 	}
 	a.Top = rank(a.Top, a.evidence.sums, nil)
-	failing := harmed || !step.Blind && explainer.Failing()
+	failing := !step.Blind && explainer.Failing()
 	switch {
 	case a.Anomalous:
 		a.follow(step, failing)
@@ -186,6 +191,7 @@ func (a *Alarm) open(step *Step, failing bool) {
 	a.age, a.steps = 0, 0
 	a.elapsed, a.failedAt, a.unusualAt = 0, 0, 0
 	a.failed = failing
+	a.harmedAt = 0
 	a.adopted = false
 	a.second.forget()
 	a.second.beginFault(a.evidence.parts)
@@ -205,6 +211,11 @@ func (a *Alarm) follow(step *Step, failing bool) {
 	if failing {
 		a.failed = true
 		a.failedAt = a.elapsed
+	}
+	if len(step.Harms) > 0 {
+		a.harmedAt = a.elapsed
+	}
+	if failing || len(step.Harms) > 0 {
 		a.adopted = false
 	}
 
@@ -225,7 +236,7 @@ func (a *Alarm) follow(step *Step, failing bool) {
 		a.Transition = Change
 		a.categorise()
 		a.second.beginFault(parts)
-	case !unusual && !a.failuresMayResume() && !a.faultMayResume() && !a.harmMayFollow(step):
+	case !unusual && !a.failuresMayResume() && !a.faultMayResume() && !a.harmMayResume() && !a.harmMayFollow(step):
 		a.end()
 	case secondScore > step.Open:
 		a.Transition = Change
@@ -270,6 +281,13 @@ func (a *Alarm) categorise() {
 func (a *Alarm) faultMayResume() bool {
 	longestPause := min(tuning.RegimeOf(a.settings.Interval).Constants().PauseShare*a.unusualAt.Seconds(), maxFailurePause.Seconds())
 	return !a.adopted && (a.elapsed-a.unusualAt).Seconds() < longestPause
+}
+
+// harmMayResume reports whether there is harm, or the time since there was may be only a pause. The tests
+// have already waited for evidence of health, so it is shorter than after failures that only the distance saw.
+func (a *Alarm) harmMayResume() bool {
+	longestPause := min(max(a.harmedAt/harmPauseDivisor, minFailurePause), maxFailurePause)
+	return a.Impact != "" && a.elapsed-a.harmedAt < longestPause
 }
 
 // harmMayFollow reports whether an alarm that has had no harm should wait for some that is building.

@@ -138,7 +138,7 @@ func (b *Baseline) Standardise(t time.Time, x []float64) {
 }
 
 // Judges reports whether feature i has enough history to be judged.
-func (b *Baseline) Judges(i int) bool { return b.Level.meanWeight[i] >= tuning.SettleSteps }
+func (b *Baseline) Judges(i int) bool { return b.Level.meanWeight[i] >= b.constants.SettledWeight }
 
 // Expected is the value that would have been normal for feature i in the last vector.
 func (b *Baseline) Expected(i int) float64 { return b.Level.mean[i] + b.extension.expectedOffset(i) }

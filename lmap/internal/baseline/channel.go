@@ -135,7 +135,7 @@ func (c *Channel) fold() {
 		if history == 0 {
 			// There was no mean yet, so the distance from it was no excursion.
 			c.peak[i] = 0
-		} else if history >= tuning.SettleSteps && c.peak[i] > 0 {
+		} else if history >= c.constants.SettledWeight && c.peak[i] > 0 {
 			c.guessVariance(i)
 		}
 	}
@@ -180,7 +180,7 @@ func (c *Channel) acceptExcursion(i int, size float64) {
 func (c *Channel) refresh(from, to int, uncertainty float64) {
 	rules := simd.Rules{
 		Envelope: envelopeShare * uncertainty,
-		Reach:    learnCap, Least: 1 / tuning.MaxMagnitude, Settled: tuning.SettleSteps,
+		Reach:    learnCap, Least: 1 / tuning.MaxMagnitude, Settled: c.constants.SettledWeight,
 	}
 	if c.constants.GuessScales {
 		rules.Widest = widestShare

@@ -29,7 +29,7 @@ const (
 // features are judged. With trustOutliers, values are learned under the wide cap of a warm-up until the next Refresh.
 func (b *Baseline) Refresh(trustOutliers bool) (judged int) {
 	for i, weight := range b.Level.meanWeight {
-		if weight < tuning.SettleSteps {
+		if weight < b.constants.SettledWeight {
 			continue
 		}
 		judged++

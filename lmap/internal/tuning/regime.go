@@ -38,6 +38,7 @@ type Constants struct {
 	GuessScales                         bool
 	StrayErrors                         float64
 	VolatilitySteps                     float64
+	SettledWeight                       float64
 
 	// These belong to the score.
 	SketchBlock, MatureStride int
@@ -82,6 +83,10 @@ func column(r Regime) Constants {
 		// A counter's noise is that of its usual count in a step, plus one stray event. A counter of errors has
 		// this many instead. Where ticks confirm each other, one error in each of them is no longer a stray one.
 		StrayErrors: row(r, 0.16, 1, 0),
+
+		// A feature is judged once this many values have been learned. Fast ones are medians of five, of
+		// which the first comes at the fifth step, so this takes SettleSteps in every regime.
+		SettledWeight: row(r, SettleSteps-4.0, SettleSteps, SettleSteps),
 
 		// Volatility is the running average of the sizes of about this many of a feature's steps. Searched.
 		VolatilitySteps: row(r, 0, 0, 20.0),
