@@ -200,21 +200,34 @@ func TestALaterImpactIsAChange(t *testing.T) {
 	}
 }
 
-func TestAModelBringsWhatIsUsualForRequests(t *testing.T) {
-	p := profile{form: withHistogram, rate: 40, median: 0.08, errors: 0.05}
-	first := newTraffic(t, 1, p, Config{})
-	first.play(calm(120))
-	text, err := first.Model().MarshalText()
+// slowAndFailing is a service whose health would be harm in most others.
+var slowAndFailing = profile{form: withHistogram, rate: 40, median: 0.08, errors: 0.05}
+
+func trainSlowAndFailing(t *testing.T) []byte {
+	t.Helper()
+	s := newTraffic(t, 1, slowAndFailing, Config{})
+	s.play(calm(120))
+	text, err := s.Model().MarshalText()
 	if err != nil {
 		t.Fatal(err)
 	}
+	return text
+}
+
+// wantRequestsKnown checks that a detector which starts from the model is quiet in health, and finds harm with no warm-up.
+func wantRequestsKnown(t *testing.T, text []byte) {
+	t.Helper()
 	model, err := ParseModel(text)
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantNoHarm(t, newTraffic(t, 2, p, Config{Model: model}).play(calm(60)))
-	s := newTraffic(t, 2, p, Config{Model: model})
+	wantNoHarm(t, newTraffic(t, 2, slowAndFailing, Config{Model: model}).play(calm(60)))
+	s := newTraffic(t, 2, slowAndFailing, Config{Model: model})
 	wantOneHarm(t, s.play(stage{3, func(float64) { s.slowdown = 5 }}), ImpactLatency, 2)
+}
+
+func TestAModelBringsWhatIsUsualForRequests(t *testing.T) {
+	wantRequestsKnown(t, trainSlowAndFailing(t))
 }
 
 func TestAStepWithHarmAllocatesNothing(t *testing.T) {

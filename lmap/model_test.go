@@ -15,7 +15,7 @@ import (
 	"github.com/microview-io/microview/lmap/internal/modelformat"
 )
 
-var writeFixture = flag.Bool("write-fixture", false, "write testdata/v1.model, which must never change after a release")
+var writeFixture = flag.Bool("write-fixture", false, "write the present version's model to testdata, where it must never change after a release")
 
 func trained(t testing.TB, cfg Config, names []string, rows [][]float64) (*Detector, []byte) {
 	t.Helper()
@@ -83,14 +83,7 @@ func TestAModelOfOtherFeaturesLeavesTheWarmup(t *testing.T) {
 
 // The fixture must open in every later release.
 func TestModelVersion1(t *testing.T) {
-	const path = "testdata/v1.model"
-	if *writeFixture {
-		_, text := trained(t, Config{Interval: time.Minute}, names(4), lowRank(4, 600))
-		if err := os.WriteFile(path, text, 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
-	text, _ := os.ReadFile(path)
+	text, _ := os.ReadFile("testdata/v1.model")
 	model, err := ParseModel(bytes.ReplaceAll(text, []byte("\n"), []byte("\r\n  ")))
 	if err != nil {
 		t.Fatal(err)
@@ -115,6 +108,18 @@ func TestModelVersion1(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
+}
+
+// The fixture must open in every later release.
+func TestModelVersion2(t *testing.T) {
+	const path = "testdata/v2.model"
+	if *writeFixture {
+		if err := os.WriteFile(path, trainSlowAndFailing(t), 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
+	text, _ := os.ReadFile(path)
+	wantRequestsKnown(t, text)
 }
 
 func TestAModelOfTheMostFeaturesFitsAConfigMap(t *testing.T) {
