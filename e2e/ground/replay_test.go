@@ -2,7 +2,6 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"flag"
 	"io/fs"
 	"os"
@@ -46,9 +45,6 @@ func shortfalls(f score.Figures) map[string]int {
 }
 
 func TestKeptRunsScoreNoWorse(t *testing.T) {
-	if _, err := os.Stat(keptRuns); errors.Is(err, fs.ErrNotExist) {
-		t.Skip("no runs are kept in testdata")
-	}
 	folders := findRuns([]string{keptRuns})
 	if size := sizeOf(t, keptRuns); len(folders) == 0 || size > mostKeptBytes {
 		t.Fatalf("%d runs take %d bytes: there must be some, in at most %d", len(folders), size, mostKeptBytes)
