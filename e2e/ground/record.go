@@ -32,6 +32,8 @@ type recorder struct {
 	length    time.Duration
 	heldOut   bool
 	calm      bool
+	// selected is nil unless the user has named the services.
+	selected stack.Selection
 }
 
 func (r *recorder) addFlags(flags *flag.FlagSet, length time.Duration) {
@@ -40,6 +42,22 @@ func (r *recorder) addFlags(flags *flag.FlagSet, length time.Duration) {
 	flags.Uint64Var(&r.seed, "seed", 1, "the seed of the load and the faults")
 	flags.DurationVar(&r.length, "length", length, "how long a run lasts")
 	flags.BoolVar(&r.heldOut, "held-out", false, "add the held-out services and kinds of fault, which makes it a test run")
+	flags.Func("services", "run only the services in this `list`, with commas between them", func(list string) error {
+		var err error
+		r.selected, err = stack.Named(list)
+		return err
+	})
+}
+
+func (r *recorder) selection() stack.Selection {
+	switch {
+	case r.selected != nil:
+		return r.selected
+	case r.heldOut:
+		return stack.TestServices
+	default:
+		return stack.TuningServices
+	}
 }
 
 func recordCommand(ctx context.Context, arguments []string) error {
@@ -84,7 +102,7 @@ func (r *recorder) record(ctx context.Context, folder string) (*run.Run, error) 
 	// The clients mostly wait. More threads would only spin, and take CPU from the services.
 	runtime.GOMAXPROCS(1)
 	debug.SetGCPercent(400)
-	services, err := stack.Start(ctx, stack.Programs(r.programs), r.heldOut)
+	services, err := stack.Start(ctx, stack.Programs(r.programs), r.selection())
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,9 @@ const (
 // "for" clause, which makes it as quick as a rule can be.
 type rule struct{ impact, query string }
 
+// djangoPages leaves out the scrapes, which django-prometheus counts as requests too.
+const djangoPages = `{view!="prometheus-django-metrics"}`
+
 // rules has, for each program, an error ratio and a 99th percentile over a minute, or
 // the nearest thing that its exporter offers. nginx's exporter offers neither.
 var rules = []rule{
@@ -23,6 +26,10 @@ var rules = []rule{
 	errorRatio(`solr_core_requests_errors_total{source="server"}`, `solr_core_requests_total`),
 	errorRatio(`flask_http_request_total{status=~"5.."}`, `flask_http_request_total`),
 	errorRatio(`pg_stat_database_xact_rollback{datname="postgres"}`, `pg_stat_database_xact_commit{datname="postgres"}`),
+	errorRatio(`traefik_entrypoint_requests_total{entrypoint="web",code=~"5.."}`, `traefik_entrypoint_requests_total{entrypoint="web"}`),
+	errorRatio(`mysql_global_status_handlers_total{handler="rollback"}`, `mysql_global_status_questions`),
+	errorRatio(`http_server_request_duration_seconds_count{http_response_status_code=~"5.."}`, `http_server_request_duration_seconds_count`),
+	errorRatio(`django_http_responses_total_by_status_view_method_total{status=~"5.."}`, `django_http_responses_total_by_status_view_method_total`+djangoPages),
 
 	slowerThan(percentile99(`http_request_duration_seconds_bucket`)),
 	slowerThan(percentile99(`caddy_http_request_duration_seconds_bucket`)),
@@ -31,8 +38,13 @@ var rules = []rule{
 	slowerThan(`max by (job) (redis_latency_percentiles_usec{cmd=~"get|set",quantile="99"}) / 1e6`),
 	slowerThan(`max by (job) (haproxy_backend_response_time_average_seconds)`),
 	slowerThan(`max by (job) (pg_stat_activity_max_tx_duration{state="active"})`),
+	slowerThan(percentile99(`traefik_entrypoint_request_duration_seconds_bucket{entrypoint="web"}`)),
+	slowerThan(percentile99(`http_server_request_duration_seconds_bucket`)),
+	slowerThan(percentile99(`django_http_requests_latency_seconds_by_view_method_bucket` + djangoPages)),
+	// By Little's law this is the mean time of a statement. One of the running threads is the exporter's.
+	slowerThan(`max by (job) (mysql_global_status_threads_running - 1) / sum by (job) (rate(mysql_global_status_questions[1m]))`),
 
-	{"outage", `min by (job) ({__name__=~"up|redis_up|pg_up|nginx_up"}) == 0`},
+	{"outage", `min by (job) ({__name__=~"up|redis_up|pg_up|nginx_up|mysql_up"}) == 0`},
 }
 
 func errorRatio(failures, requests string) rule {

@@ -16,7 +16,7 @@ import (
 
 // A fault that does nothing, or that is never undone, would spoil a run without a word.
 func TestEachFaultHurtsAndEnds(t *testing.T) {
-	s, err := stack.Start(t.Context(), stack.Programs(os.Getenv("GROUND_PROGRAMS")), true)
+	s, err := stack.Start(t.Context(), stack.Programs(os.Getenv("GROUND_PROGRAMS")), selection(t))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -40,6 +40,19 @@ func TestEachFaultHurtsAndEnds(t *testing.T) {
 	}
 }
 
+// selection returns the services that GROUND_SERVICES names, or all of them if it is not set.
+func selection(t *testing.T) stack.Selection {
+	list := os.Getenv("GROUND_SERVICES")
+	if list == "" {
+		return func(run.Service) bool { return true }
+	}
+	selected, err := stack.Named(list)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return selected
+}
+
 func checkFault(t *testing.T, service *stack.Service, k kind) {
 	const rate = 25
 	ctx, stopLoad := context.WithCancel(t.Context())
@@ -48,8 +61,12 @@ func checkFault(t *testing.T, service *stack.Service, k kind) {
 	go func() { record <- service.Load.Run(ctx, load.Random(1, k.name), rate) }()
 
 	f := &injection{Fault: run.Fault{Span: run.Span{Start: time.Now()}}, service: service, length: 5 * time.Second, severity: 1}
-	if k.name == run.Leak {
+	f.random = load.Random(1, "phases")
+	switch k.name {
+	case run.Leak:
 		f.length = 30 * time.Second
+	case fastLeakKind, "throttle-tightening":
+		f.length = 15 * time.Second
 	}
 	if err := k.inject(ctx, f); err != nil {
 		t.Fatal(err)
@@ -63,7 +80,7 @@ func checkFault(t *testing.T, service *stack.Service, k kind) {
 		sent, failed, slow := clients.Count(f.Span)
 		t.Errorf("it did not hurt: %d failed and %d slow of %d (%s)", failed, slow, sent, f.Detail)
 	}
-	if k.name == run.Leak && f.OutOfMemory.IsZero() {
+	if (k.name == run.Leak || k.name == fastLeakKind) && f.OutOfMemory.IsZero() {
 		t.Error("the leak did not fill the cgroup")
 	}
 	sent, failed, slow := clients.Count(run.Span{Start: f.End.Add(2 * time.Second), End: time.Now()})

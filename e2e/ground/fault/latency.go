@@ -10,13 +10,33 @@ import (
 )
 
 func latencyJump(ctx context.Context, f *injection) error {
-	delay := scale(f.severity, 120*time.Millisecond, 500*time.Millisecond).Round(time.Millisecond)
+	return delayAll(ctx, f, scale(f.severity, 120*time.Millisecond, 500*time.Millisecond))
+}
+
+func mildLatency(ctx context.Context, f *injection) error {
+	return delayAll(ctx, f, scale(f.severity, 110*time.Millisecond, 160*time.Millisecond))
+}
+
+func delayAll(ctx context.Context, f *injection, delay time.Duration) error {
+	delay = delay.Round(time.Millisecond)
 	f.Detail = fmt.Sprint("+", delay)
 	if err := f.service.SetDelay(ctx, delay); err != nil {
 		return err
 	}
 	f.waitForRequests(ctx)
 	return f.service.SetDelay(ctx, 0)
+}
+
+// latencyBrownout has a delay come and go, as when a dependency is overloaded in waves.
+func latencyBrownout(ctx context.Context, f *injection) error {
+	delay := scale(f.severity, 200*time.Millisecond, 600*time.Millisecond).Round(time.Millisecond)
+	f.Detail = fmt.Sprintf("+%v, on and off", delay)
+	return f.alternate(ctx, 5*time.Second, 6*time.Second, func(on bool) error {
+		if on {
+			return f.service.SetDelay(ctx, delay)
+		}
+		return f.service.SetDelay(ctx, 0)
+	})
 }
 
 func latencyCreep(ctx context.Context, f *injection) error {

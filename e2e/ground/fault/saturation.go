@@ -13,25 +13,62 @@ import (
 
 // throttle gives the service a CPU limit below what it has just been using.
 func throttle(ctx context.Context, f *injection) error {
-	const (
-		sampling    = 3 * time.Second
-		usualPeriod = 100 * time.Millisecond
-		leastQuota  = time.Millisecond
-	)
 	group := f.service.Group
-	before, err := group.CPUTime()
-	if err != nil {
-		return err
-	}
-	load.Sleep(ctx, sampling)
-	after, err := group.CPUTime()
+	used, err := sampleCores(ctx, group)
 	if err != nil {
 		return err
 	}
 	share := scale(f.severity, 0.8, 0.3)
-	cores := share * (after - before).Seconds() / sampling.Seconds()
-	f.Detail = fmt.Sprintf("%.3f cores, %.0f%% of its use", cores, 100*share)
+	f.Detail = fmt.Sprintf("%.3f cores, %.0f%% of its use", share*used, 100*share)
+	f.Start = time.Now()
+	if err := limitCores(group, share*used); err != nil {
+		return err
+	}
+	load.Sleep(ctx, f.length)
+	return group.RemoveQuota()
+}
 
+// tighteningThrottle lowers the service's CPU limit in steps, from above what it has just been using to well below.
+func tighteningThrottle(ctx context.Context, f *injection) error {
+	const (
+		steps      = 6
+		firstShare = 1.5
+	)
+	group := f.service.Group
+	used, err := sampleCores(ctx, group)
+	if err != nil {
+		return err
+	}
+	lastShare := scale(f.severity, 0.5, 0.2)
+	f.Detail = fmt.Sprintf("to %.3f cores, %.0f%% of its use", lastShare*used, 100*lastShare)
+	f.Start = time.Now()
+	for step := range steps {
+		share := scale(float64(step)/(steps-1), firstShare, lastShare)
+		if err := limitCores(group, share*used); err != nil {
+			return err
+		}
+		load.Sleep(ctx, f.length/steps)
+	}
+	return group.RemoveQuota()
+}
+
+// sampleCores returns how many cores a group uses over the next few seconds.
+func sampleCores(ctx context.Context, group *cgroup.Group) (float64, error) {
+	const sampling = 3 * time.Second
+	before, err := group.CPUTime()
+	if err != nil {
+		return 0, err
+	}
+	load.Sleep(ctx, sampling)
+	after, err := group.CPUTime()
+	return (after - before).Seconds() / sampling.Seconds(), err
+}
+
+func limitCores(group *cgroup.Group, cores float64) error {
+	const (
+		usualPeriod = 100 * time.Millisecond
+		leastQuota  = time.Millisecond
+	)
 	// The kernel takes no quota below a millisecond, so a very low limit needs a longer period.
 	period := usualPeriod
 	quota := time.Duration(cores * float64(period))
@@ -39,12 +76,7 @@ func throttle(ctx context.Context, f *injection) error {
 		period = min(time.Second, period*leastQuota/max(quota, 1))
 		quota = leastQuota
 	}
-	f.Start = time.Now()
-	if err := group.SetQuota(quota, period); err != nil {
-		return err
-	}
-	load.Sleep(ctx, f.length)
-	return group.RemoveQuota()
+	return group.SetQuota(quota, period)
 }
 
 // noisyNeighbour puts the service on one CPU with a busy program, and gives it the

@@ -26,7 +26,7 @@ const (
 // Schedule says which faults a run gets.
 type Schedule struct {
 	Seed uint64
-	// HeldOut adds the held-out kinds to the tuning kinds.
+	// HeldOut makes every second fault one of a held-out kind.
 	HeldOut bool
 	// Span is the run's. Every fault, with its aftermath, is planned to end in it.
 	run.Span
@@ -79,12 +79,13 @@ func (s Schedule) injectInTurn(ctx context.Context, services []*stack.Service) (
 	load.Sleep(ctx, load.Between(random, firstFault, firstFault+20*time.Second))
 	for {
 		before := len(labels)
-		for _, c := range s.shuffledChoices(random, services) {
+		for _, c := range s.round(random, services) {
 			f := &injection{
 				Fault:    run.Fault{Service: c.service.Name, Kind: c.kind.name, Family: c.kind.family, HeldOut: c.heldOut},
 				service:  c.service,
 				length:   scale(random.Float64(), c.kind.shortest, c.kind.longest),
 				severity: random.Float64(),
+				random:   rand.New(rand.NewPCG(random.Uint64(), 0)),
 			}
 			rest := load.Between(random, shortestRest, longestRest)
 			if ctx.Err() != nil {
@@ -108,27 +109,50 @@ func (s Schedule) injectInTurn(ctx context.Context, services []*stack.Service) (
 	}
 }
 
+// round returns the next faults of related services, in order. In a test run, a held-out
+// kind follows each tuning kind. There are fewer of them, so they repeat sooner.
+func (s Schedule) round(random *rand.Rand, services []*stack.Service) []choice {
+	tuning := shuffledChoices(random, services, tuningKinds, false)
+	if !s.HeldOut {
+		return tuning
+	}
+	// A run ends before its first round does, so what it must not miss comes first.
+	essential := slices.DeleteFunc(slices.Clone(tuning), func(c choice) bool { return !c.isEssential() })
+	others := slices.DeleteFunc(tuning, choice.isEssential)
+
+	var round, heldOut []choice
+	for _, c := range slices.Concat(essential, others) {
+		if len(heldOut) == 0 {
+			// This is never empty, because a crash loop suits every service.
+			heldOut = shuffledChoices(random, services, heldOutKinds, true)
+		}
+		round = append(round, c, heldOut[0])
+		heldOut = heldOut[1:]
+	}
+	return round
+}
+
+// isEssential reports whether a row of the held-out services' table depends on this fault.
+func (c choice) isEssential() bool {
+	kinds := []string{run.MildErrors, run.AllFailing, run.Leak, grossErrorsKind, latencyJumpKind}
+	return c.service.HeldOut && slices.Contains(kinds, c.kind.name)
+}
+
 // shuffledChoices returns each kind once for each service that it suits, so that a run
 // repeats few before it has had them all. Mild errors and a quiet service's failure come
-// twice, because each has a target of its own and suits only two services.
-func (s Schedule) shuffledChoices(random *rand.Rand, services []*stack.Service) []choice {
+// twice, because each has a target of its own and suits few services.
+func shuffledChoices(random *rand.Rand, services []*stack.Service, kinds []kind, heldOut bool) []choice {
 	var choices []choice
-	add := func(kinds []kind, heldOut bool) {
-		for _, k := range kinds {
-			for _, service := range services {
-				if !k.suits(service) {
-					continue
-				}
+	for _, k := range kinds {
+		for _, service := range services {
+			if !k.suits(service) {
+				continue
+			}
+			choices = append(choices, choice{service, k, heldOut})
+			if k.name == run.MildErrors || k.name == run.AllFailing {
 				choices = append(choices, choice{service, k, heldOut})
-				if k.name == run.MildErrors || k.name == run.AllFailing {
-					choices = append(choices, choice{service, k, heldOut})
-				}
 			}
 		}
-	}
-	add(tuningKinds, false)
-	if s.HeldOut {
-		add(heldOutKinds, true)
 	}
 	random.Shuffle(len(choices), func(i, j int) { choices[i], choices[j] = choices[j], choices[i] })
 	return choices

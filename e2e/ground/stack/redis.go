@@ -3,6 +3,7 @@ package stack
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/gomodule/redigo/redis"
@@ -126,5 +127,5 @@ func (c *redisClient) pauseWrites(ctx context.Context, length time.Duration) err
 // retain writes a key that never expires.
 func (c *redisClient) retain(ctx context.Context, bytes int) error {
 	c.retained++
-	return c.do(ctx, "SET", fmt.Sprint("upload:", c.retained), string(filler[:bytes]))
+	return c.do(ctx, "SET", fmt.Sprint("upload:", c.retained), strings.Repeat("x", bytes))
 }

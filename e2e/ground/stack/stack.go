@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/microview-io/microview/cmd/e2e/ground/cgroup"
 	"github.com/microview-io/microview/cmd/e2e/ground/run"
@@ -23,20 +24,50 @@ type blueprint struct {
 	start func(context.Context, *Service) error
 }
 
-// blueprints has every service, each after the one that it calls. Which of them are
-// held out was fixed before the detector saw any, and must stay as it is.
+// blueprints has every service, each after the one that it calls. The held-out ones
+// were chosen before the detector saw any of them. One on which it is tuned loses its mark.
 var blueprints = []blueprint{
 	{run.Service{Name: "express", Program: "express", Rate: 40}, 320 * mebibyte, startExpress},
 	{run.Service{Name: "haproxy", Program: "haproxy", Rate: 60, Calls: "express"}, 128 * mebibyte, startHAProxy},
 	{run.Service{Name: "redis", Program: "redis", Rate: 250}, 128 * mebibyte, startRedis},
 	{run.Service{Name: "caddy", Program: "caddy", Rate: 10}, 192 * mebibyte, startCaddy},
 	{run.Service{Name: "express-quiet", Program: "express", Rate: 0.2}, 320 * mebibyte, startExpress},
+	{run.Service{Name: "solr", Program: "solr", Rate: 15}, 1024 * mebibyte, startSolr},
+	{run.Service{Name: "nginx", Program: "nginx", Rate: 60, Calls: "solr"}, 128 * mebibyte, startNginx},
+	{run.Service{Name: "postgres", Program: "postgres", Rate: 40}, 512 * mebibyte, startPostgres},
+	{run.Service{Name: "flask", Program: "flask", Rate: 10}, 192 * mebibyte, startFlask},
+	{run.Service{Name: "flask-quiet", Program: "flask", Rate: 0.2}, 192 * mebibyte, startFlask},
 
-	{run.Service{Name: "solr", Program: "solr", Rate: 15, HeldOut: true}, 1024 * mebibyte, startSolr},
-	{run.Service{Name: "nginx", Program: "nginx", Rate: 60, Calls: "solr", HeldOut: true}, 128 * mebibyte, startNginx},
-	{run.Service{Name: "postgres", Program: "postgres", Rate: 40, HeldOut: true}, 512 * mebibyte, startPostgres},
-	{run.Service{Name: "flask", Program: "flask", Rate: 10, HeldOut: true}, 192 * mebibyte, startFlask},
-	{run.Service{Name: "flask-quiet", Program: "flask", Rate: 0.2, HeldOut: true}, 192 * mebibyte, startFlask},
+	{run.Service{Name: "traefik", Program: "traefik", Rate: 60, HeldOut: true}, 256 * mebibyte, startTraefik},
+	{run.Service{Name: "mariadb", Program: "mariadb", Rate: 40, HeldOut: true}, 512 * mebibyte, startMariaDB},
+	{run.Service{Name: "jetty", Program: "jetty", Rate: 40, HeldOut: true}, 320 * mebibyte, startJetty},
+	{run.Service{Name: "django", Program: "django", Rate: 10, HeldOut: true}, 192 * mebibyte, startDjango},
+	{run.Service{Name: "django-quiet", Program: "django", Rate: 0.2, HeldOut: true}, 192 * mebibyte, startDjango},
+}
+
+// Selection says which services run.
+type Selection func(run.Service) bool
+
+// TuningServices selects the services of a tuning run.
+func TuningServices(s run.Service) bool { return !s.HeldOut }
+
+// TestServices selects the services of a test run.
+func TestServices(run.Service) bool { return true }
+
+// Named selects the services in a list, which has commas between the names.
+func Named(list string) (Selection, error) {
+	names := strings.Split(list, ",")
+	for _, name := range names {
+		index := slices.IndexFunc(blueprints, func(b blueprint) bool { return b.Name == name })
+		if index < 0 {
+			return nil, fmt.Errorf("the ground has no service %q", name)
+		}
+		callee := blueprints[index].Calls
+		if callee != "" && !slices.Contains(names, callee) {
+			return nil, fmt.Errorf("%s calls %s, which must be in the list too", name, callee)
+		}
+	}
+	return func(s run.Service) bool { return slices.Contains(names, s.Name) }, nil
 }
 
 // Stack is the running services, and what they share.
@@ -54,20 +85,20 @@ type Stack struct {
 	cleanups []func()
 }
 
-// Start starts the tuning services, and the held-out ones too if asked. It returns when all of them answer.
-func Start(ctx context.Context, programs Programs, heldOut bool) (*Stack, error) {
+// Start starts the selected services. It returns when all of them answer.
+func Start(ctx context.Context, programs Programs, selected Selection) (*Stack, error) {
 	tree, err := cgroup.NewTree()
 	if err != nil {
 		return nil, err
 	}
 	s := &Stack{Cgroups: tree, programs: programs}
-	if err := s.start(ctx, heldOut); err != nil {
+	if err := s.start(ctx, selected); err != nil {
 		return nil, errors.Join(err, s.Stop())
 	}
 	return s, nil
 }
 
-func (s *Stack) start(ctx context.Context, heldOut bool) error {
+func (s *Stack) start(ctx context.Context, selected Selection) error {
 	var err error
 	s.folder, err = os.MkdirTemp("", "ground")
 	if err != nil {
@@ -82,7 +113,7 @@ func (s *Stack) start(ctx context.Context, heldOut bool) error {
 		return err
 	}
 	for _, b := range blueprints {
-		if b.HeldOut && !heldOut {
+		if !selected(b.Service) {
 			continue
 		}
 		if err := s.add(ctx, b); err != nil {

@@ -1,0 +1,58 @@
+package fault
+
+import (
+	"context"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/microview-io/microview/cmd/e2e/ground/load"
+	"github.com/microview-io/microview/cmd/e2e/ground/run"
+	"github.com/microview-io/microview/cmd/e2e/ground/stack"
+)
+
+// heldOutApplication returns a service that most kinds suit. Its controls do nothing.
+func heldOutApplication(rate float64) []*stack.Service {
+	return []*stack.Service{{
+		Service: run.Service{Name: "application", Rate: rate, HeldOut: true},
+		Controls: stack.Controls{
+			Dependency:    &stack.Dependency{},
+			SetErrorShare: func(context.Context, float64) error { return nil },
+			SetDelay:      func(context.Context, time.Duration) error { return nil },
+			FillPool:      func(context.Context, time.Duration) error { return nil },
+			Retain:        func(context.Context, int) error { return nil },
+		},
+	}}
+}
+
+func TestATuningRunHasNoHeldOutKind(t *testing.T) {
+	for _, c := range (Schedule{}).round(load.Random(1, "test"), heldOutApplication(40)) {
+		if c.heldOut {
+			t.Errorf("it has %s", c.kind.name)
+		}
+	}
+}
+
+func TestATestRunBeginsWithWhatItsRowsNeed(t *testing.T) {
+	// A fault and its rest take about 100 s, so a run of 25 minutes has more than this many in each service.
+	const reached = 10
+	needs := map[float64][]string{
+		0.2: {run.AllFailing, run.Leak, latencyJumpKind},
+		10:  {run.MildErrors, run.Leak, grossErrorsKind, latencyJumpKind},
+		40:  {run.Leak, grossErrorsKind, latencyJumpKind},
+	}
+	for rate, kinds := range needs {
+		for seed := range uint64(50) {
+			first := Schedule{HeldOut: true}.round(load.Random(seed, "test"), heldOutApplication(rate))[:reached]
+			for _, name := range kinds {
+				if !slices.ContainsFunc(first, func(c choice) bool { return c.kind.name == name }) {
+					t.Errorf("at rate %v, seed %d has no %s", rate, seed, name)
+				}
+			}
+			heldOut := slices.DeleteFunc(first, func(c choice) bool { return !c.heldOut })
+			if len(heldOut) != reached/2 {
+				t.Errorf("at rate %v, seed %d has %d held-out kinds in %d faults", rate, seed, len(heldOut), reached)
+			}
+		}
+	}
+}
