@@ -41,7 +41,7 @@ func (r *recorder) addFlags(flags *flag.FlagSet, length time.Duration) {
 	flags.StringVar(&r.microview, "microview", "microview", "the `binary` that watches")
 	flags.Uint64Var(&r.seed, "seed", 1, "the seed of the load and the faults")
 	flags.DurationVar(&r.length, "length", length, "how long a run lasts")
-	flags.BoolVar(&r.heldOut, "held-out", false, "add the held-out services and kinds of fault, which makes it a test run")
+	flags.BoolVar(&r.heldOut, "held-out", false, "make it a test run, with the held-out services and kinds of fault and fewer tuning services")
 	flags.Func("services", "run only the services in this `list`, with commas between them", func(list string) error {
 		var err error
 		r.selected, err = stack.Named(list)

@@ -26,9 +26,10 @@ type Service struct {
 	MetricsURL  string
 	Load        load.Generator
 
-	stack   *Stack
-	folder  string
-	address string
+	stack     *Stack
+	folder    string
+	address   string
+	hasCaller bool
 	// rival is the group of the service's noisy neighbour.
 	rival *cgroup.Group
 }
@@ -95,7 +96,7 @@ func (s *Service) writeFile(name string, values settings) (string, error) {
 		values.Dependency = s.Dependency.address
 	}
 	if s.Calls != "" {
-		values.Callee = s.callee()
+		values.Callee = s.callee().address
 	}
 	source, err := template.ParseFS(files, "files/"+filepath.Base(name))
 	if err != nil {

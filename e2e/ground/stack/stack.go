@@ -51,8 +51,11 @@ type Selection func(run.Service) bool
 // TuningServices selects the services of a tuning run.
 func TuningServices(s run.Service) bool { return !s.HeldOut }
 
-// TestServices selects the services of a test run.
-func TestServices(run.Service) bool { return true }
+// TestServices selects the services of a test run. All of them together would take more than
+// the ground's 0.6 of a core, so it leaves out the tuning services that are most like held-out ones.
+func TestServices(s run.Service) bool {
+	return s.HeldOut || slices.Contains([]string{"express", "haproxy", "redis", "caddy", "postgres"}, s.Name)
+}
 
 // Named selects the services in a list, which has commas between the names.
 func Named(list string) (Selection, error) {
@@ -155,6 +158,9 @@ func (s *Stack) add(ctx context.Context, b blueprint) error {
 	if err != nil {
 		return fmt.Errorf("%w\n%s", err, service.logTail())
 	}
+	if service.Calls != "" {
+		service.callee().hasCaller = true
+	}
 	s.Services = append(s.Services, service)
 	return nil
 }
@@ -170,12 +176,10 @@ func (s *Stack) Stop() error {
 func (s *Stack) onStop(cleanup func()) { s.cleanups = append(s.cleanups, cleanup) }
 
 // HasCaller reports whether another service sends requests to this one.
-func (s *Service) HasCaller() bool {
-	return slices.ContainsFunc(s.stack.Services, func(other *Service) bool { return other.Calls == s.Name })
-}
+func (s *Service) HasCaller() bool { return s.hasCaller }
 
-// callee returns the address of the service that this one calls.
-func (s *Service) callee() string {
+// callee returns the service that this one calls.
+func (s *Service) callee() *Service {
 	index := slices.IndexFunc(s.stack.Services, func(other *Service) bool { return other.Name == s.Calls })
-	return s.stack.Services[index].address
+	return s.stack.Services[index]
 }
