@@ -9,6 +9,6 @@ func startDjango(_ context.Context, s *Service) error {
 	}
 	s.serveHTTP(dependencyPath)
 	s.FillPool = s.fillPoolWith("/data")
-	s.Retain = s.retainBy("/uploads")
+	s.Retain = s.upload
 	return nil
 }

@@ -23,7 +23,7 @@ func startExpress(_ context.Context, s *Service) error {
 	s.supervise("node", "--max-old-space-size=2048", script)
 	s.MetricsURL = s.url("/metrics")
 	s.serveHTTP(expressPath)
-	s.Retain = s.retainBy("/uploads")
+	s.Retain = s.upload
 	// A full-text search of the large collection blocks the event loop for about a tenth of a second.
 	s.SlowQuery = func(ctx context.Context) error { return getAtOnce(ctx, s.url("/archive?q=absent"), 4) }
 	return nil

@@ -17,6 +17,6 @@ func startFlask(_ context.Context, s *Service) error {
 		return fmt.Sprint("/bytes/", request.Size/10)
 	})
 	s.FillPool = s.fillPoolWith("/get")
-	s.Retain = s.retainBy("/uploads")
+	s.Retain = s.upload
 	return nil
 }

@@ -80,9 +80,7 @@ func getAtOnce(ctx context.Context, url string, count int) error {
 	return ctx.Err()
 }
 
-// retainBy returns a control that posts data to a path, at which the service keeps it.
-func (s *Service) retainBy(path string) func(context.Context, int) error {
-	return func(ctx context.Context, bytes int) error {
-		return send(ctx, http.MethodPost, s.url(path), `{"text":"`+strings.Repeat("x", bytes)+`"}`)
-	}
+// upload posts data to the path at which each of the applications keeps it.
+func (s *Service) upload(ctx context.Context, bytes int) error {
+	return send(ctx, http.MethodPost, s.url("/uploads"), `{"text":"`+strings.Repeat("x", bytes)+`"}`)
 }

@@ -19,6 +19,6 @@ func startJetty(_ context.Context, s *Service) error {
 	s.MetricsURL = s.url("/metrics")
 	s.serveHTTP(dependencyPath)
 	s.FillPool = s.fillPoolWith("/data")
-	s.Retain = s.retainBy("/uploads")
+	s.Retain = s.upload
 	return nil
 }
