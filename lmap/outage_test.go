@@ -183,6 +183,80 @@ func TestMemoryThatWillReachItsLimitIsReportedBeforeItDoes(t *testing.T) {
 	}
 }
 
+func TestAHeapIsJudgedByWhatItsCollectionsLeave(t *testing.T) {
+	play := func(until float64, share func(now float64) float64) []alarmSeen {
+		s := newScript(t, Series{Name: "used", Meaning: meaning(metric.Heap, metric.Bytes)}, Series{Name: "limit", Meaning: meaning(metric.Limit, metric.Bytes)})
+		return s.play(until, func(now float64) []float64 { return []float64{1e9 * share(now), 1e9} })
+	}
+	// The first collection comes after the warm-up, and each comes later than the last.
+	wantNoHarm(t, play(1000, func(now float64) float64 { return 0.2 + (0.5+now/5000)*math.Mod(now/70, 1) }))
+	wantOneHarm(t, play(600, func(now float64) float64 { return 0.2 + 0.2*math.Mod(now/7, 1) + now/1000 }), ImpactSaturation, 590)
+	wantOneHarm(t, play(200, func(now float64) float64 { return min(0.999, 0.3+max(0, now-100)/100) }), ImpactSaturation, 168)
+}
+
+func TestAPeakThatWasSurvivedIsNoFindingAgain(t *testing.T) {
+	play := func(killed bool) int {
+		s := newScript(t, Series{Name: "used", Meaning: meaning(metric.Resource, metric.Bytes)}, Series{Name: "limit", Meaning: meaning(metric.Limit, metric.Bytes)},
+			Series{Name: "kills", Kind: Counter, Meaning: meaning(metric.Saturation, "")})
+		forecasts := 0
+		for _, a := range harmful(s.play(395, func(now float64) []float64 {
+			kills := 0.0
+			if killed {
+				kills = math.Floor(now / 100)
+			}
+			return []float64{1e9 * (0.2 + max(0, math.Mod(now, 100)-50)/70), 1e9, kills}
+		})) {
+			if a.metric == "used" {
+				forecasts++
+			}
+		}
+		return forecasts
+	}
+	if survived, killed := play(false), play(true); survived != 1 || killed != 4 {
+		t.Errorf("four peaks gave %d findings if they were survived and %d if they killed, want 1 and 4", survived, killed)
+	}
+}
+
+func TestALimitThatIsPassedIsNotBelieved(t *testing.T) {
+	s := newScript(t, Series{Name: "used", Meaning: meaning(metric.Resource, metric.Bytes)}, Series{Name: "limit", Meaning: meaning(metric.Limit, metric.Bytes)})
+	wantNoHarm(t, s.play(300, func(now float64) []float64 { return []float64{1e9 * (1.2 + now/300), 1e9} }))
+}
+
+// Each of a few sessions publishes its count when a second has passed and it next goes idle, as PostgreSQL's do.
+func TestCountsThatComeInBatchesNeedALongerSilence(t *testing.T) {
+	for seed := range uint64(5) {
+		random := rand.New(rand.NewPCG(seed, 2))
+		s := newScript(t, Series{Name: "served", Kind: Counter, Meaning: meaning(metric.Requests, "")})
+		var published float64
+		var unpublished [3]float64
+		alarms := s.play(1220, func(now float64) []float64 {
+			if s.ticks%10 != 0 {
+				return nil
+			}
+			for i := range unpublished {
+				if now < 1200 {
+					unpublished[i] += float64(10 + random.IntN(8))
+				}
+				if random.Float64() < 0.75 {
+					published += unpublished[i]
+					unpublished[i] = 0
+				}
+			}
+			return []float64{published}
+		})
+		if a := wantOneHarm(t, alarms, ImpactOutage, 1210); a.harmAt < 1200 {
+			t.Errorf("seed %d: %+v", seed, a)
+		}
+	}
+}
+
+func TestHousekeepingOnAScheduleIsNoLastingRate(t *testing.T) {
+	s := newScript(t, Series{Name: "written", Kind: Counter, Meaning: meaning(metric.Housekeeping, "")})
+	if alarms := s.play(600, func(now float64) []float64 { return []float64{9000 * math.Floor(now/60)} }); len(alarms) > 0 {
+		t.Errorf("got %+v", alarms)
+	}
+}
+
 func TestRequestsPastTheLimitAreNamed(t *testing.T) {
 	var series []Series
 	for i := range 65 {

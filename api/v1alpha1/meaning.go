@@ -36,7 +36,7 @@ type MeaningRule struct {
 
 	// Signal is the part that the series play in the service's health. Those of
 	// clock, peak and exporter are not judged.
-	// +kubebuilder:validation:Enum=requests;failures;latency;waiting;saturation;resource;limit;housekeeping;up;flag;startTime;uptime;clock;peak;exporter;other
+	// +kubebuilder:validation:Enum=requests;failures;latency;waiting;saturation;resource;heap;limit;housekeeping;up;flag;startTime;uptime;clock;peak;exporter;other
 	Signal string `json:"signal,omitempty"`
 
 	// Type corrects a counter that is served as a gauge, or the reverse. It does
@@ -76,7 +76,7 @@ type PresetName string
 var (
 	presetNames = strings.Fields("all cadvisor envoy exporter go haproxy istio jvm mysql nginx node-exporter nodejs " +
 		"opentelemetry postgresql process python redis")
-	signalNames = strings.Fields("requests failures latency waiting saturation resource limit housekeeping up flag " +
+	signalNames = strings.Fields("requests failures latency waiting saturation resource heap limit housekeeping up flag " +
 		"startTime uptime clock peak exporter other")
 	typeNames = strings.Fields("counter gauge")
 	unitNames = strings.Fields("seconds milliseconds microseconds nanoseconds bytes none")

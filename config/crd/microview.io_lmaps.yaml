@@ -371,6 +371,7 @@ spec:
                       - waiting
                       - saturation
                       - resource
+                      - heap
                       - limit
                       - housekeeping
                       - up

@@ -70,7 +70,7 @@ func TestUpgrade(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer raw.Close()
+	defer func() { _ = raw.Close() }()
 	services, err := raw.Services(t.Context())
 	if !strings.Contains(strings.Join(services, " "), "cart") {
 		t.Errorf("the node's recording has the services %q: %v", services, err)

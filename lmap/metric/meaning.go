@@ -37,7 +37,9 @@ const (
 
 	// Resource is an amount in use, such as CPU time or memory.
 	Resource Signal = "resource"
-	// Limit is a gauge of the most that its group's Resource can reach. One of zero or less is no limit.
+	// Heap is a gauge of memory that fills with garbage and is collected, so that only its troughs show what is in use.
+	Heap Signal = "heap"
+	// Limit is a gauge of the most that its group's Resource or Heap can reach. One of zero or less is no limit.
 	Limit Signal = "limit"
 	// Housekeeping is work that a healthy program does in bursts, such as garbage collections and checkpoints.
 	Housekeeping Signal = "housekeeping"

@@ -137,7 +137,7 @@ func joinOrigins(origins []declare.Origin) string {
 // signalOrder puts first the signals from which harm is found, since a mistake there matters most.
 var signalOrder = []metric.Signal{
 	metric.Requests, metric.Failures, metric.Latency, metric.Waiting, metric.Saturation, metric.Up, metric.StartTime, metric.Uptime,
-	metric.Resource, metric.Limit, metric.Flag, metric.Other, metric.Housekeeping, metric.Clock, metric.Peak, metric.Exporter, "",
+	metric.Resource, metric.Heap, metric.Limit, metric.Flag, metric.Other, metric.Housekeeping, metric.Clock, metric.Peak, metric.Exporter, "",
 }
 
 func sortMetrics(metrics []Metric) {

@@ -155,7 +155,7 @@ histogram flask_http_request_duration_seconds status=500 -> latency failed
 counter flask_http_request_total status=500 -> other
 counter django_http_responses_total_by_status_view_method_total status=200 view=prometheus-django-metrics -> exporter`,
 		"jvm": `
-gauge jvm_memory_bytes_used area=heap -> resource group=jvm_heap
+gauge jvm_memory_bytes_used area=heap -> heap group=jvm_heap
 gauge jvm_memory_max_bytes area=heap id=old -> limit group=jvm_heap
 gauge jvm_memory_max_bytes area=nonheap -> limit group=
 gauge jvm_threads_peak_threads -> peak

@@ -46,8 +46,8 @@ const (
 	periodic
 )
 
-// read takes the total at a time in seconds, and returns its increase.
-func (c *counter) read(total, now float64) float64 {
+// read takes the total at a time in seconds, and returns its increase. A total that moves in bursts is given no cadence.
+func (c *counter) read(total, now float64, bursty bool) float64 {
 	if c.state == unread {
 		*c = counter{total: total, readAt: now, movedAt: now, rate: math.NaN(), state: awaitFirstMove}
 		if total == 0 {
@@ -70,7 +70,7 @@ func (c *counter) read(total, now float64) float64 {
 	case increase == 0:
 		c.rest(sinceRead, sinceMove)
 	default:
-		c.move(increase, sinceRead, sinceMove)
+		c.move(increase, sinceRead, sinceMove, bursty)
 		c.movedAt = now
 	}
 	if c.falls > 0 {
@@ -109,7 +109,7 @@ func (c *counter) rest(sinceRead, sinceMove float64) {
 }
 
 // move sets the rate, over the time since the last move if the counter keeps a cadence.
-func (c *counter) move(increase, sinceRead, sinceMove float64) {
+func (c *counter) move(increase, sinceRead, sinceMove float64, bursty bool) {
 	keepsCadence := sinceMove > 1.5*sinceRead
 	switch c.state {
 	case appeared:
@@ -131,7 +131,7 @@ func (c *counter) move(increase, sinceRead, sinceMove float64) {
 	default:
 	}
 	c.gap = sinceMove
-	if keepsCadence {
+	if keepsCadence && !bursty {
 		c.rate = increase / sinceMove
 		c.state = periodic
 	} else {

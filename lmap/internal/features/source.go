@@ -44,6 +44,8 @@ type runningTotal struct {
 	input, feature, bucket int32
 	// timed is set if it is read as of its own timestamp.
 	timed bool
+	// bursty is set for housekeeping. That often keeps a schedule, which is not the cadence of an exporter's cache.
+	bursty bool
 }
 
 // run says that consecutive inputs feed consecutive features, so that one copy moves them all.
@@ -89,7 +91,7 @@ func (src *source) setSeries(series []Series) {
 	for i := range series {
 		src.inputs[i] = newInput(&series[i])
 		if src.inputs[i].isTotal() {
-			src.totals = append(src.totals, runningTotal{input: int32(i)})
+			src.totals = append(src.totals, runningTotal{input: int32(i), bursty: series[i].Meaning.Signal == metric.Housekeeping})
 		}
 	}
 	src.totals = slices.Clone(src.totals)
@@ -203,7 +205,7 @@ func (src *source) readTotal(total *runningTotal, now float64) {
 	x := src.values[total.input]
 	change := x - total.total
 	wasRead := total.state != unread
-	increase := total.read(x, now)
+	increase := total.read(x, now, total.bursty)
 	src.values[total.input] = total.rate
 	if total.state == periodic && change == 0 {
 		src.standIns.hold(total.feature)

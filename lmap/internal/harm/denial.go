@@ -74,6 +74,7 @@ func (d *denialTest) observe(c *context, span float64, warmingUp bool) {
 	move := sample{tally: tally{trials: d.still, events: d.increase}}
 	d.still = 0
 	if !d.timed {
+		c.downAt = c.now
 		d.rate = d.increase / span
 		d.hold(c.ready, minDenialPause)
 		return

@@ -24,6 +24,12 @@ const (
 	topMargin = 0.02
 	// A finding ends when the usage has reached no new height for two of its blocks, or at least this long.
 	minPlateau = 10
+	// A release within this time of a kill or an outage is the service's end, and not its own doing.
+	deathWithin = 10
+	// A heap is full if no collection has brought it below this share of its limit.
+	fullHeap = 0.9
+	// A limit that the usage passes by this factor is none, or the two do not measure the same.
+	mostOvershoot = 1.1
 )
 
 // forecast finds a resource that will reach its limit. It follows the least usage of each block of
@@ -32,6 +38,8 @@ type forecast struct {
 	group   string
 	feature feature
 	bytes   bool
+	// collected is set for a heap, which a healthy program fills with garbage again and again.
+	collected bool
 	// These are the sums of this observation. An unlimited part makes the limit infinite.
 	usage, limit float64
 	hasUsage     bool
@@ -40,12 +48,35 @@ type forecast struct {
 	// top is the highest usage since the last release. usualTop is the highest from which it was released without a finding.
 	top, usualTop float64
 	sinceRelease  float64
+	survival      survival
+	// falseLimit is one that the usage has passed.
+	falseLimit float64
 
 	open bool
 	// plateau is the time since the last new top, and longestPlateau is how long that may grow.
 	plateau, longestPlateau float64
 	// before is the usage from which the finding's growth began.
 	before float64
+}
+
+// survival learns the highest usage that was a finding, and that the service then gave back unharmed.
+// To come there again is no finding.
+type survival struct {
+	level float64
+	// peak is the highest usage of the latest finding. If that has been released, it was at releasedAt.
+	peak, releasedAt float64
+	released         bool
+}
+
+// confirm takes the peak as survived once it is clear that the service has lived on.
+func (s *survival) confirm(c *context) {
+	if !s.released || c.now < s.releasedAt+deathWithin {
+		return
+	}
+	if c.downAt < s.releasedAt-deathWithin {
+		s.level = max(s.level, s.peak)
+	}
+	*s = survival{level: s.level}
 }
 
 // trend has the least usage of the latest blocks of one length.
@@ -86,6 +117,7 @@ func (src *source) connectForecasts() {
 		} else if t.role == usageRole {
 			t.forecast.feature.prefer(s.Series, "")
 			t.forecast.bytes = s.Meaning.Unit == metric.Bytes
+			t.forecast.collected = s.Meaning.Signal == metric.Heap
 		}
 	}
 }
@@ -108,13 +140,17 @@ func (f *forecast) addLimit(x float64) {
 }
 
 func (f *forecast) observe(c *context, span float64) {
-	if !f.hasUsage || f.limit == 0 || math.IsInf(f.limit, 1) {
+	if f.usage > mostOvershoot*f.limit {
+		f.falseLimit = f.limit
+	}
+	if !f.hasUsage || f.limit == 0 || f.limit == f.falseLimit || math.IsInf(f.limit, 1) {
 		f.open = false
 		f.trends = [scales]trend{}
 		return
 	}
-	f.followTop(span)
-	nearLimit := c.ready && f.usage >= leastUsage*f.limit
+	f.followTop(c, span)
+	f.survival.confirm(c)
+	nearLimit := c.ready && f.usage >= leastUsage*f.limit && f.usage > f.survival.level+topMargin*f.limit
 	aboveUsual := f.usage > f.usualTop+topMargin*f.limit
 	for i := range f.trends {
 		t := &f.trends[i]
@@ -125,7 +161,9 @@ func (f *forecast) observe(c *context, span float64) {
 		t.building = i < buildingScales && t.forecast(buildingBlocks) >= f.limit
 		// The rise from one collection to the next is no leak. That of blocks which span collections is.
 		spansReleases := f.sinceRelease < length
-		if nearLimit && (aboveUsual || spansReleases) && t.forecast(horizonBlocks) >= f.limit {
+		// A heap climbs to a new height whenever it is given more room, so only one that stays full counts without a release.
+		climbing := aboveUsual && (!f.collected || t.least[0] >= fullHeap*f.limit)
+		if nearLimit && (climbing || spansReleases) && t.forecast(horizonBlocks) >= f.limit {
 			f.hold(t.least[0], 2*max(length, span))
 		}
 	}
@@ -135,7 +173,7 @@ func (f *forecast) observe(c *context, span float64) {
 }
 
 // followTop ends the finding once the usage has been given back, or has stopped growing.
-func (f *forecast) followTop(span float64) {
+func (f *forecast) followTop(c *context, span float64) {
 	f.plateau += span
 	f.sinceRelease += span
 	switch {
@@ -143,22 +181,26 @@ func (f *forecast) followTop(span float64) {
 		f.top = f.usage
 		f.plateau = 0
 	case f.usage < f.top-releaseShare*f.limit:
-		f.release()
+		f.release(c)
 	case f.plateau > f.longestPlateau:
 		f.open = false
 	}
 }
 
 // release follows a fall. A collection under a leak frees only what has come since the last, and ends no finding.
-func (f *forecast) release() {
+func (f *forecast) release(c *context) {
 	if f.longestPlateau == 0 {
 		f.usualTop = max(f.usualTop, f.top)
+	} else {
+		f.survival.peak = max(f.survival.peak, f.top)
 	}
 	f.top = f.usage
 	f.sinceRelease = 0
 	if f.longestPlateau > 0 && f.usage < max(f.before, leastUsage*f.limit)-releaseShare*f.limit {
 		f.open = false
 		f.longestPlateau = 0
+		f.survival.released = true
+		f.survival.releasedAt = c.now
 		f.trends = [scales]trend{}
 	}
 }

@@ -49,6 +49,8 @@ type context struct {
 	ready bool
 	// harmed is set while any test has a finding. Nothing is learned then.
 	harmed bool
+	// downAt is the last time at which the service was killed or had an outage. It is 0 if there was none.
+	downAt float64
 }
 
 // Scorer follows one service. While its series stay the same, it does not allocate.
@@ -197,6 +199,9 @@ var gravity = []alarm.Impact{alarm.Outage, alarm.Errors, alarm.Saturation, alarm
 func (s *Scorer) add(finding Finding) {
 	if !s.ready {
 		return
+	}
+	if finding.Impact == alarm.Outage {
+		s.downAt = s.now
 	}
 	finding.Strength = min(max(finding.Strength, 1), math.MaxFloat32)
 	i, found := slices.BinarySearchFunc(s.result.Findings, finding, func(a, b Finding) int {

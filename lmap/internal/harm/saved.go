@@ -42,6 +42,7 @@ func (st *stream) save(saved Saved) {
 		st.requests.usual.trials, st.silence.lowRate, st.silence.longestGap,
 		st.meanLatency.usual.trials, st.meanLatency.usual.events, st.waiting.usual.trials, st.waiting.usual.events,
 		st.waitTime.usual.trials, st.waitTime.usual.events,
+		st.silence.dispersion.pairs.trials, st.silence.dispersion.pairs.events,
 	}
 	for _, f := range st.failures {
 		usual := f.test.history.usual
@@ -61,7 +62,7 @@ func (st *stream) save(saved Saved) {
 // load starts a new stream from the model, if that knows it. It then needs no warm-up.
 func (st *stream) load() {
 	v := st.saved[st.key("requests")]
-	if len(v) != 9 {
+	if len(v) != 11 {
 		return
 	}
 	st.seen = minHistory
@@ -71,6 +72,7 @@ func (st *stream) load() {
 	st.meanLatency.usual = tally{trials: v[3], events: v[4]}
 	st.waiting.usual = tally{trials: v[5], events: v[6]}
 	st.waitTime.usual = tally{trials: v[7], events: v[8]}
+	st.silence.dispersion.pairs = tally{trials: v[9], events: v[10]}
 }
 
 func (st *stream) loadFailures(f *failureTest) {

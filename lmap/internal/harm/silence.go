@@ -25,6 +25,7 @@ type silenceTest struct {
 	// gap is the time since the last request. The longest one excuses clients that work in batches,
 	// and exporters that refresh their totals now and then, for which no request is independent of the next.
 	gap, longestGap float64
+	dispersion      dispersion
 
 	fall     cusum
 	open     bool
@@ -47,7 +48,7 @@ func (t *silenceTest) observe(c *context, s sample, warmingUp bool) {
 		return
 	}
 
-	t.fall.sum += (1-silentShare)*healthy*span + requests*math.Log(silentShare)
+	t.fall.sum += ((1-silentShare)*healthy*span + requests*math.Log(silentShare)) / t.dispersion.index()
 	t.fall.run.add(s)
 	if t.fall.sum <= 0 || warmingUp {
 		t.fall = cusum{}
@@ -67,6 +68,7 @@ func (t *silenceTest) observe(c *context, s sample, warmingUp bool) {
 }
 
 func (t *silenceTest) learn(s sample) {
+	t.dispersion.learn(s)
 	if s.trials == 0 {
 		t.gap += s.span
 		// The wait for the first request says nothing of the gaps between them.
@@ -99,8 +101,11 @@ func (t *silenceTest) learn(s sample) {
 	t.block = sample{}
 }
 
-func (t *silenceTest) age(keep float64) { t.longestGap *= keep }
+func (t *silenceTest) age(keep float64) {
+	t.longestGap *= keep
+	t.dispersion.pairs = t.dispersion.pairs.scaled(keep)
+}
 
 func (t *silenceTest) close() {
-	*t = silenceTest{lowRate: t.lowRate, measured: t.measured, longestGap: t.longestGap}
+	*t = silenceTest{lowRate: t.lowRate, measured: t.measured, longestGap: t.longestGap, dispersion: t.dispersion}
 }

@@ -46,7 +46,7 @@ func roleOf(s Series) role {
 		return waitingRole
 	case key{metric.Saturation, metric.Counter}:
 		return deniedRole
-	case key{metric.Resource, metric.Gauge}:
+	case key{metric.Resource, metric.Gauge}, key{metric.Heap, metric.Gauge}:
 		return usageRole
 	case key{metric.Limit, metric.Gauge}:
 		return limitRole

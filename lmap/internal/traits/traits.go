@@ -73,7 +73,7 @@ func roleOf(meaning metric.Meaning, part Part) Role {
 		return Demand
 	case signal == metric.Waiting, signal == metric.Latency:
 		return Delay
-	case signal == metric.Resource:
+	case signal == metric.Resource, signal == metric.Heap:
 		return Resource
 	case signal == metric.Housekeeping:
 		return Housekeeping

@@ -353,6 +353,7 @@ spec:
                       - waiting
                       - saturation
                       - resource
+                      - heap
                       - limit
                       - housekeeping
                       - up

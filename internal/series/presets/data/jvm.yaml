@@ -8,7 +8,7 @@ meanings:
 
   - metrics: [jvm_memory_bytes_used, jvm_memory_used_bytes]
     labels: {area: [heap]}
-    signal: resource
+    signal: heap
     group: jvm_heap
   - metrics: [jvm_memory_bytes_max, jvm_memory_max_bytes]
     labels: {area: [heap]}

@@ -62,9 +62,13 @@ meanings:
     signal: other
     category: load
 
+  # The instrumentation that reads Flight Recorder repeats some of the heap's pools, which would then count twice.
+  - metrics: [jvm_memory_used_bytes]
+    labels: {otel_scope_name: [io.opentelemetry.runtime-telemetry-java17]}
+    signal: exporter
   - metrics: [jvm.memory.used]
     labels: {jvm.memory.type: [heap]}
-    signal: resource
+    signal: heap
     group: jvm_heap
   - metrics: [jvm.memory.limit]
     labels: {jvm.memory.type: [heap]}
@@ -72,7 +76,7 @@ meanings:
     group: jvm_heap
   - metrics: [jvm_memory_used_bytes]
     labels: {jvm_memory_type: [heap]}
-    signal: resource
+    signal: heap
     group: jvm_heap
   - metrics: [jvm_memory_limit_bytes]
     labels: {jvm_memory_type: [heap]}
