@@ -91,6 +91,7 @@ func (l *LMAP) Step(t time.Time) *Verdict {
 		result := l.harm.Step(step.Elapsed, ready)
 		step.Harms = result.Findings
 		step.HarmBuilding = result.Building
+		step.HarmLag = result.Lag
 		if result.Adopted {
 			d.alarm.AdoptHarm()
 		}

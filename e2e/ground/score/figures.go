@@ -64,7 +64,7 @@ func (o Outcome) Figures() Figures {
 func (figures *Figures) addFault(f FaultOutcome) {
 	reported := f.Report != nil
 	// A leak is to be reported before it hurts, so it counts whether or not it then did.
-	if f.Kind == run.Leak && !f.OutOfMemory.IsZero() {
+	if !f.OutOfMemory.IsZero() {
 		figures.Leaks.count(f.warnedOfMemory())
 	}
 	if !f.Hurt {

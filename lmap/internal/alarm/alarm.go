@@ -15,8 +15,9 @@ import (
 // they have lasted, within these bounds.
 const minFailurePause, maxFailurePause = time.Second, 5 * time.Second
 
-// After harm, the pause is that time divided by harmPauseDivisor.
-const harmPauseDivisor = 5
+// After harm, the pause is that time divided by harmPauseDivisor. It may grow to harmPauseLags of
+// Step.HarmLag, because a source that is read slowly also gives the last of a fault's counts late.
+const harmPauseDivisor, harmPauseLags = 5, 5
 
 // maxHarmWait is the longest that an alarm which is no longer unusual waits for harm that is building.
 const maxHarmWait = 30 * time.Second
@@ -39,6 +40,8 @@ type Step struct {
 	// HarmBuilding is set if there is much of the evidence for one. That opens no alarm, but keeps one open,
 	// so that a fault which is unusual before it does harm is one anomaly.
 	HarmBuilding bool
+	// HarmLag is how long the counts of requests take to show harm, because their source is read slowly.
+	HarmLag time.Duration
 }
 
 // Explainer answers questions about the vector of a Step. Most steps are calm and ask none.
@@ -236,7 +239,7 @@ func (a *Alarm) follow(step *Step, failing bool) {
 		a.Transition = Change
 		a.categorise()
 		a.second.beginFault(parts)
-	case !unusual && !a.failuresMayResume() && !a.faultMayResume() && !a.harmMayResume() && !a.harmMayFollow(step):
+	case !unusual && !a.failuresMayResume() && !a.faultMayResume() && !a.harmMayResume(step) && !a.harmMayFollow(step):
 		a.end()
 	case secondScore > step.Open:
 		a.Transition = Change
@@ -285,15 +288,16 @@ func (a *Alarm) faultMayResume() bool {
 
 // harmMayResume reports whether there is harm, or the time since there was may be only a pause. The tests
 // have already waited for evidence of health, so it is shorter than after failures that only the distance saw.
-func (a *Alarm) harmMayResume() bool {
-	longestPause := min(max(a.harmedAt/harmPauseDivisor, minFailurePause), maxFailurePause)
+func (a *Alarm) harmMayResume(step *Step) bool {
+	longestPause := min(max(a.harmedAt/harmPauseDivisor, minFailurePause), max(maxFailurePause, harmPauseLags*step.HarmLag))
 	return a.Impact != "" && a.elapsed-a.harmedAt < longestPause
 }
 
-// harmMayFollow reports whether an alarm that has had no harm should wait for some that is building.
-// Evidence fades slowly in a quiet service, so the wait is bounded.
+// harmMayFollow reports whether an alarm that has had no harm should wait for some that is building, or
+// that cannot have been seen yet. Evidence fades slowly in a quiet service, so the wait is bounded.
 func (a *Alarm) harmMayFollow(step *Step) bool {
-	return step.HarmBuilding && a.Impact == "" && a.elapsed-a.unusualAt < maxHarmWait
+	unseen := a.elapsed < step.HarmLag && !a.adopted
+	return (step.HarmBuilding || unseen) && a.Impact == "" && a.elapsed-a.unusualAt < maxHarmWait
 }
 
 // failuresMayResume reports whether the time since the last failure may be only a pause between bursts.

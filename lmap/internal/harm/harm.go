@@ -18,6 +18,9 @@ import (
 // maxStreams bounds the groups of requests that one service has tested.
 const maxStreams = 64
 
+// maxLag bounds Result.Lag, so that a source which is rarely read does not make every brief anomaly a long one.
+const maxLag = 3
+
 // Settings are the checked fields of lmap.Config that the tests read.
 type Settings struct {
 	Warmup float64
@@ -163,6 +166,8 @@ type Result struct {
 	Findings []Finding
 	// Building is set if some test has much of the evidence for a finding.
 	Building bool
+	// Lag is the time in which each source that counts requests is read twice, up to maxLag.
+	Lag time.Duration
 	// Adopted is set if a lasting harm has just become the new normal.
 	Adopted bool
 }

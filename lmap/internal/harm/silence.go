@@ -5,6 +5,8 @@ import "math"
 const (
 	// A rate is measured over at least this many requests and seconds, which is to within about 15%.
 	blockRequests, blockSpan = 50, 5
+	// A block that is still open after slowSpan gives an upper bound of the rate.
+	slowSpan = 30
 	// Traffic is healthy down to the lowest rate that has been usual, and is silent at silentShare of
 	// that. The evidence is even at a seventh of the lowest rate.
 	silentShare = 1e-3
@@ -22,6 +24,8 @@ type silenceTest struct {
 	// measured is set once lowRate rests on a whole block.
 	measured bool
 	block    sample
+	// ceiling is the least such bound, or 0. A burst may fill a quiet service's first block, and is not its lowest rate.
+	ceiling float64
 	// gap is the time since the last request. The longest one excuses clients that work in batches,
 	// and exporters that refresh their totals now and then, for which no request is independent of the next.
 	gap, longestGap float64
@@ -83,12 +87,23 @@ func (t *silenceTest) learn(s sample) {
 	t.gap = 0
 	t.block.add(s)
 
+	t.measure()
+	if t.ceiling > 0 {
+		t.lowRate = min(t.lowRate, t.ceiling)
+	}
+}
+
+// measure moves lowRate by the block, and begins the next if this one is whole.
+func (t *silenceTest) measure() {
 	rate := t.block.trials / t.block.span
 	switch {
 	case t.block.trials < blockRequests || t.block.span < blockSpan:
 		if !t.measured {
 			// A few requests give only a rough rate, so it is taken to be lower by two standard errors.
 			t.lowRate = rate * max(0, 1-2/math.Sqrt(t.block.trials))
+		}
+		if t.block.span >= slowSpan {
+			t.lowerCeiling((t.block.trials + 2*math.Sqrt(t.block.trials)) / t.block.span)
 		}
 		return
 	case !t.measured || rate < t.lowRate:
@@ -101,11 +116,18 @@ func (t *silenceTest) learn(s sample) {
 	t.block = sample{}
 }
 
+func (t *silenceTest) lowerCeiling(rate float64) {
+	if t.ceiling == 0 || rate < t.ceiling {
+		t.ceiling = rate
+	}
+}
+
 func (t *silenceTest) age(keep float64) {
+	t.ceiling = min(t.ceiling/keep, math.MaxFloat32)
 	t.longestGap *= keep
 	t.dispersion.pairs = t.dispersion.pairs.scaled(keep)
 }
 
 func (t *silenceTest) close() {
-	*t = silenceTest{lowRate: t.lowRate, measured: t.measured, longestGap: t.longestGap, dispersion: t.dispersion}
+	*t = silenceTest{lowRate: t.lowRate, measured: t.measured, ceiling: t.ceiling, longestGap: t.longestGap, dispersion: t.dispersion}
 }

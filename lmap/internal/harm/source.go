@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/microview-io/microview/lmap/internal/tuning"
 	"github.com/microview-io/microview/lmap/metric"
@@ -39,6 +40,8 @@ type source struct {
 	// readAt is the stamp of the last observation, if read is set.
 	readAt float64
 	read   bool
+	// span is the time that it covered.
+	span float64
 	// watched is the time that its observations have spanned, and fellAt is its value when a total last fell.
 	watched, fellAt float64
 	fallen, erratic bool
@@ -150,6 +153,7 @@ func (src *source) observe(c *context, now float64, values []float64) {
 	if !continues {
 		span = 0
 	}
+	src.span = span
 	src.watched += span
 	src.noteFall(fell)
 	src.health.observe(c, span, fell && !src.erratic)
@@ -215,6 +219,9 @@ func (src *source) noteFall(fell bool) {
 }
 
 func (src *source) report(s *Scorer) {
+	if len(src.feeds) > 0 {
+		s.result.Lag = max(s.result.Lag, time.Duration(min(2*src.span, maxLag)*float64(time.Second)))
+	}
 	src.health.report(s)
 	for _, d := range src.denials {
 		d.report(s)

@@ -18,8 +18,8 @@ const (
 	// A mean may be one slow request's doing, so it counts as one trial. One over twice trialSpan or more
 	// counts as two, so that a source which is read slowly does not have to wait for four.
 	trialSpan, maxTrials = 0.2, 2
-	// Up to waitingMargin times as many requests may be waiting as the load explains, and waitingAllowance more,
-	// so that one or two slow requests say nothing of the rest.
+	// Up to waitingMargin times as many requests may be waiting as the load explains. An excess of
+	// waitingAllowance is none, because one or two slow requests say nothing of the rest.
 	waitingMargin, waitingAllowance = leastSlowdown, 2
 	// The load is averaged over at least loadSpan, and is taken to be at least minLoad requests a second.
 	loadSpan, minLoad = 0.3, 1
@@ -39,6 +39,8 @@ type stream struct {
 	requests history
 	failures []*failureTest
 	silence  silenceTest
+	// Some programs count each scrape as a request, and are never silent. This test leaves one request of each observation out.
+	silenceButForScrapes silenceTest
 
 	// Each ladder is nil until some source has what it needs: buckets, a mean, or the requests that are waiting.
 	buckets, means, waits *ladder
@@ -93,7 +95,7 @@ func (st *stream) observe(c *context, f *feed, span float64) {
 
 	st.observeFailures(c, f, span)
 	if f.counted {
-		st.silence.observe(c, st.sampleOf(requests, span), warmingUp)
+		st.observeSilence(c, requests, span, warmingUp)
 	}
 	if st.buckets != nil && len(f.bounds) > 0 {
 		st.buckets.observe(c, st.sampleOf(f.accumulate(), span), warmingUp, f.slower)
@@ -109,6 +111,22 @@ func (st *stream) observe(c *context, f *feed, span float64) {
 // sampleOf returns a sample with no events yet. The spans of all replicas overlap, so each stands for its part of the time.
 func (st *stream) sampleOf(trials, span float64) sample {
 	return sample{tally: tally{trials: trials}, span: span / float64(st.feeds)}
+}
+
+func (st *stream) observeSilence(c *context, requests, span float64, warmingUp bool) {
+	st.silence.observe(c, st.sampleOf(requests, span), warmingUp)
+	st.silenceButForScrapes.observe(c, st.sampleOf(max(0, requests-1), span), warmingUp)
+	if requests < 1 {
+		// This scrape was not counted, so the requests before it were real, however few.
+		st.silenceButForScrapes.close()
+	}
+}
+
+// silences yields both tests of silence.
+func (st *stream) silences(yield func(*silenceTest) bool) {
+	if yield(&st.silence) {
+		yield(&st.silenceButForScrapes)
+	}
 }
 
 func (st *stream) observeFailures(c *context, f *feed, span float64) {
@@ -162,7 +180,10 @@ func (st *stream) observeWaiting(c *context, f *feed, span float64, warmingUp bo
 
 	// The number that are waiting is about Poisson around what the load explains.
 	expected := waitingMargin * max(usual, usualWait*rate)
-	excess := max(0, f.waiting-expected-2*math.Sqrt(expected)-waitingAllowance)
+	excess := f.waiting - expected
+	if excess <= max(2*math.Sqrt(expected), waitingAllowance) {
+		excess = 0
+	}
 	// A request is seen for as long as it waits, so observations are independent only that far apart.
 	trials := trialsIn(span) * min(1, span/usualWait)
 	st.waits.observeValue(c, excess/rate, false, st.sampleOf(trials, span), warmingUp)
@@ -198,9 +219,11 @@ func (st *stream) adoptIfLasting(c *context) (adopted bool) {
 		}
 		st.meanLatency = history{usual: tally{trials: 1, events: st.slowMean}}
 	}
-	if st.silence.open && c.now-st.silence.openedAt >= c.AdoptAfter {
-		st.silence = silenceTest{}
-		adopted = true
+	for t := range st.silences {
+		if t.open && c.now-t.openedAt >= c.AdoptAfter {
+			*t = silenceTest{}
+			adopted = true
+		}
 	}
 	return adopted
 }
@@ -209,11 +232,13 @@ func (st *stream) report(s *Scorer, busiestRate float64) {
 	for _, f := range st.failures {
 		f.report(s)
 	}
-	if t := &st.silence; t.open && t.lowRate >= mainStreamShare*busiestRate {
-		s.add(Finding{
-			Impact: alarm.Outage, Metric: st.rateFeature.name, Category: st.rateFeature.category, Strength: t.strength,
-			Observed: t.fall.run.trials / t.fall.run.span, Expected: t.lowRate, Unit: "1/s",
-		})
+	for t := range st.silences {
+		if t.open && t.lowRate >= mainStreamShare*busiestRate {
+			s.add(Finding{
+				Impact: alarm.Outage, Metric: st.rateFeature.name, Category: st.rateFeature.category, Strength: t.strength,
+				Observed: t.fall.run.trials / t.fall.run.span, Expected: t.lowRate, Unit: "1/s",
+			})
+		}
 	}
 	for _, l := range st.ladders {
 		s.noteBuilding(l.building)
@@ -255,7 +280,9 @@ func (st *stream) age(keep float64) {
 	st.meanLatency.age(keep)
 	st.waiting.age(keep)
 	st.waitTime.age(keep)
-	st.silence.age(keep)
+	for t := range st.silences {
+		t.age(keep)
+	}
 	for _, f := range st.failures {
 		f.test.history.age(keep)
 	}
@@ -266,7 +293,9 @@ func (st *stream) age(keep float64) {
 
 // close ends the findings of a stream that no source reports any more.
 func (st *stream) close() {
-	st.silence.close()
+	for t := range st.silences {
+		t.close()
+	}
 	for _, f := range st.failures {
 		f.test.close()
 	}
