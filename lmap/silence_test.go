@@ -1,6 +1,7 @@
 package lmap
 
 import (
+	"math"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -75,6 +76,20 @@ func TestABurstIsNotAQuietServicesUsualRate(t *testing.T) {
 		total += arrivals(random, rate)
 		return []float64{total}
 	}))
+}
+
+func TestABatchOfWorkInAnIdleServiceIsUnusualButNoOutage(t *testing.T) {
+	play := func(length float64) []alarmSeen {
+		return newScript(t, servedSeries).play(100+length, func(now float64) []float64 {
+			return []float64{math.Floor(150 * min(max(0, now-60), length))}
+		})
+	}
+	alarms := play(20)
+	wantNoHarm(t, alarms)
+	if len(alarms) == 0 || alarms[0].start > 60.5 {
+		t.Errorf("got %+v, want an anomaly when the work begins", alarms)
+	}
+	wantOneHarm(t, play(200), ImpactOutage, 261)
 }
 
 func TestABriefAnomalyWaitsForTheCountsOfASlowSource(t *testing.T) {

@@ -66,14 +66,16 @@ func (l *load) measure(level *Channel, x []float64) {
 
 // unexplained returns how far a value lies from its mean, once as much of that is put down to the load as
 // can be. A feature may follow the load, or may not, so anything between the two is normal.
-// A value that follows the load also varies in proportion to it. But errors get only their usual share
-// of the requests, since the requests that fail may be what has raised the load.
+// A value that follows the load also varies in proportion to it, and a count of requests as its square root.
+// Errors get only their usual share of the requests, since the requests that fail may be what has raised the load.
 func (l *load) unexplained(value, mean float64, t *traits.Traits) float64 {
 	switch {
 	case mean < 0:
 		return value - mean
 	case value > mean && t.Errors():
 		return max(0, value-mean*l.high)
+	case value > mean && t.Role == traits.Demand:
+		return max(0, value-mean*l.high) / math.Sqrt(l.high)
 	case value > mean:
 		return max(0, value/l.high-mean)
 	default:

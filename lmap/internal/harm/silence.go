@@ -30,6 +30,9 @@ type silenceTest struct {
 	// and exporters that refresh their totals now and then, for which no request is independent of the next.
 	gap, longestGap float64
 	dispersion      dispersion
+	// idle is the wait for the first request, and busy is the time from that to the latest. A
+	// service that has been idle for longer than it has been busy may only have had a batch of work.
+	idle, busy float64
 
 	fall     cusum
 	open     bool
@@ -57,7 +60,8 @@ func (t *silenceTest) observe(c *context, s sample, warmingUp bool) {
 	if t.fall.sum <= 0 || warmingUp {
 		t.fall = cusum{}
 	}
-	if t.fall.sum >= minThreshold && t.fall.run.span >= max(c.Outage, gapMargin*t.longestGap) {
+	usuallyBusy := t.busy >= min(t.idle, c.AdoptAfter)
+	if usuallyBusy && t.fall.sum >= minThreshold && t.fall.run.span >= max(c.Outage, gapMargin*t.longestGap) {
 		threshold := max(minThreshold, math.Log(healthy*c.FalsePeriod))
 		t.open = t.fall.sum >= threshold
 		t.openedAt = c.now
@@ -78,11 +82,14 @@ func (t *silenceTest) learn(s sample) {
 		// The wait for the first request says nothing of the gaps between them.
 		if t.measured || t.block.trials > 0 {
 			t.block.add(s)
+		} else {
+			t.idle += s.span
 		}
 		return
 	}
 	if t.measured || t.block.trials > 0 {
 		t.longestGap = max(t.longestGap, t.gap)
+		t.busy += t.gap + s.span
 	}
 	t.gap = 0
 	t.block.add(s)
@@ -129,5 +136,7 @@ func (t *silenceTest) age(keep float64) {
 }
 
 func (t *silenceTest) close() {
-	*t = silenceTest{lowRate: t.lowRate, measured: t.measured, ceiling: t.ceiling, longestGap: t.longestGap, dispersion: t.dispersion}
+	t.open = false
+	t.fall = cusum{}
+	t.recovery = 0
 }
