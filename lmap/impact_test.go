@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/microview-io/microview/lmap/metric"
 )
 
 var (
@@ -247,5 +249,34 @@ func TestAStepWithHarmAllocatesNothing(t *testing.T) {
 	})
 	if allocations > 0 {
 		t.Errorf("%v allocations a step", allocations)
+	}
+}
+
+func TestFailuresThatBeginAsTheWarmupEndsAreFound(t *testing.T) {
+	s := newScript(t, servedSeries, Series{Name: "failed", Kind: Counter, Meaning: meaning(metric.Failures, "")})
+	failures := 0.0
+	wantOneHarm(t, s.play(40, func(float64) []float64 {
+		if s.ready() {
+			failures += 3
+		}
+		return []float64{failures, failures}
+	}), ImpactErrors, 31)
+}
+
+func TestTheFirstFailuresOfASlowSourceAreNotLearnedBeforeTheyAreJudged(t *testing.T) {
+	for _, pace := range []int{1, 10, 100, 300} {
+		failed := metric.Meaning{Signal: metric.Requests, Group: "group", Failed: true}
+		s := newScript(t, servedSeries, Series{Name: "served", Labels: `{code="500"}`, Kind: Counter, Meaning: failed})
+		failures := 0.0
+		alarms := s.play(400, func(now float64) []float64 {
+			if s.ticks%pace != 0 {
+				return nil
+			}
+			if now >= 100 {
+				failures++
+			}
+			return []float64{0, failures}
+		})
+		wantOneHarm(t, alarms, ImpactErrors, 100.5+0.5*float64(pace))
 	}
 }

@@ -69,7 +69,7 @@ func (l *LMAP) Fail(sourceID string) { l.harm.Fail(sourceID) }
 // own. Values whose stamp has not moved are ignored.
 func (l *LMAP) Observe(sourceID string, stamp time.Duration, values []float64) {
 	l.features.Observe(sourceID, stamp, values)
-	l.harm.Observe(sourceID, stamp, values)
+	l.harm.Observe(sourceID, stamp, values, l.ready())
 }
 
 // Step judges the latest observations. It returns nil if no source has moved since the last
@@ -77,7 +77,7 @@ func (l *LMAP) Observe(sourceID string, stamp time.Duration, values []float64) {
 // A source that is read less often than the interval counts as moving until its next reading is late.
 func (l *LMAP) Step(t time.Time) *Verdict {
 	d := l.detector
-	ready := d.verdict.Warmup == 1
+	ready := l.ready()
 	// Classic is the reference, and has only the thesis's score.
 	findsHarm := d.cfg.Algorithm != Classic
 	due := l.features.Due(t)
@@ -104,6 +104,8 @@ func (l *LMAP) Step(t time.Time) *Verdict {
 	d.alarm.CountReplicas(replicas)
 	return d.stepVector(&step, d.verdict.Features)
 }
+
+func (l *LMAP) ready() bool { return l.detector.verdict.Warmup == 1 }
 
 // Erratic names a source with a counter that keeps going down, and that counter, as when each scrape
 // lands on another worker. Such counters count as not observed. Both names are empty if there is none.

@@ -137,7 +137,9 @@ func (s *Scorer) Fail(sourceID string) {
 }
 
 // Observe takes one value for each of a source's series, as of a stamp on the source's own clock.
-func (s *Scorer) Observe(sourceID string, stamp time.Duration, values []float64) {
+// Until the service is ready, they are only learned.
+func (s *Scorer) Observe(sourceID string, stamp time.Duration, values []float64, ready bool) {
+	s.ready = ready
 	src := s.source(sourceID)
 	if src == nil || len(values) != src.width {
 		panic(fmt.Sprintf("lmap: %d values do not match the series of source %q", len(values), sourceID))

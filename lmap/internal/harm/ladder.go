@@ -187,7 +187,7 @@ func (l *ladder) age(keep float64) {
 			*h = history{usual: r.former}
 			r.former = tally{}
 		}
-		h.age(keep)
+		r.test.age(keep)
 	}
 }
 

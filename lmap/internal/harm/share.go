@@ -89,6 +89,15 @@ func (t *shareTest) building() bool {
 	return max(t.rises[0].sum, t.rises[1].sum, t.rises[2].sum) >= minThreshold/2
 }
 
+// age moves the history on, unless that would make usual the first few bad requests of a
+// gross fault, which are still too few to be judged.
+func (t *shareTest) age(keep float64) {
+	gross := t.rises[len(t.rises)-1]
+	if gross.sum == 0 || gross.run.events >= minBad {
+		t.history.age(keep)
+	}
+}
+
 // judge takes a sample, which the history has already been given.
 // If that ends a finding, it returns the number of requests that showed the recovery.
 func (t *shareTest) judge(c *context, s sample, rule shareRule) (recoveredOver float64) {

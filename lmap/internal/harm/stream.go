@@ -284,7 +284,7 @@ func (st *stream) age(keep float64) {
 		t.age(keep)
 	}
 	for _, f := range st.failures {
-		f.test.history.age(keep)
+		f.test.age(keep)
 	}
 	for _, l := range st.ladders {
 		l.age(keep)
