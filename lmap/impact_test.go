@@ -252,6 +252,29 @@ func TestAStepWithHarmAllocatesNothing(t *testing.T) {
 	}
 }
 
+func TestHarmThatComesAndGoesIsTwoAnomaliesAtMost(t *testing.T) {
+	s := newTraffic(t, 1, usual(withHistogram, 40), Config{})
+	s.play(calm(60))
+	fault := stage{2, func(float64) { s.failing = 0.5 }}
+	alarms := harmful(s.play(fault, calm(6), fault, calm(8), fault, calm(4), fault, calm(30), fault, calm(30)))
+	if len(alarms) != 3 || alarms[1].end > 40 || alarms[2].end-alarms[2].start > 6 {
+		t.Errorf("got %+v, want two anomalies for the first four bursts, and a brief one for the last", alarms)
+	}
+}
+
+func TestASlowdownIsNotBlamedOnTheRequestsThatFailed(t *testing.T) {
+	served := meaning(metric.Latency, metric.Seconds)
+	failed := served
+	failed.Failed = true
+	s := newScript(t,
+		Series{Name: "took", Labels: `{code="500"}`, Kind: Sum, Meaning: failed}, Series{Name: "took", Labels: `{code="500"}`, Kind: Count, Meaning: failed},
+		Series{Name: "took", Labels: `{code="200"}`, Kind: Sum, Meaning: served}, Series{Name: "took", Labels: `{code="200"}`, Kind: Count, Meaning: served})
+	alarms := s.play(70, func(now float64) []float64 { return []float64{0, 0, 0.5*now + 20*max(0, now-60), 50 * now} })
+	if a := wantOneHarm(t, alarms, ImpactLatency, 61); a.metric != `took:mean{code="200"}` {
+		t.Errorf("got %+v", a)
+	}
+}
+
 func TestFailuresThatBeginAsTheWarmupEndsAreFound(t *testing.T) {
 	s := newScript(t, servedSeries, Series{Name: "failed", Kind: Counter, Meaning: meaning(metric.Failures, "")})
 	failures := 0.0

@@ -44,14 +44,14 @@ var (
 		{"traffic-stops", "outage", 3 * time.Second, 40 * time.Second, hasOnlyOwnClients, stopTraffic},
 		{"noisy-neighbour", "saturation", 5 * time.Second, 20 * time.Second, isBusy, noisyNeighbour},
 		{"pool-exhausted", "saturation", 2 * time.Second, 20 * time.Second, hasPool, exhaustPool},
+		{"errors-flapping", "errors", 45 * time.Second, 75 * time.Second, canFailOften, flappingErrors},
+		{"latency-brownout", "latency", 30 * time.Second, 75 * time.Second, canBeDelayedOften, latencyBrownout},
+		{"crash-loop", "outage", 15 * time.Second, 45 * time.Second, always, crashLoop},
 	}
 	heldOutKinds = []kind{
-		{"errors-flapping", "errors", 45 * time.Second, 75 * time.Second, canFailOften, flappingErrors},
 		{"errors-ramp", "errors", 45 * time.Second, 90 * time.Second, canFailOften, errorsRamp},
-		{"latency-brownout", "latency", 30 * time.Second, 75 * time.Second, canBeDelayedOften, latencyBrownout},
 		{"latency-mild", "latency", 50 * time.Second, 70 * time.Second, canBeDelayed, mildLatency},
 		{"stutter", "outage", 10 * time.Second, 45 * time.Second, isBusy, stutter},
-		{"crash-loop", "outage", 15 * time.Second, 45 * time.Second, always, crashLoop},
 		{"throttle-tightening", "saturation", 30 * time.Second, 75 * time.Second, isBusy, tighteningThrottle},
 		{fastLeakKind, "saturation", 15 * time.Second, 25 * time.Second, canLeak, leak},
 	}

@@ -123,7 +123,7 @@ func (s Schedule) round(random *rand.Rand, services []*stack.Service) []choice {
 	var round, heldOut []choice
 	for _, c := range slices.Concat(essential, others) {
 		if len(heldOut) == 0 {
-			// This is never empty, because a crash loop suits every service.
+			// This is never empty, because a stutter suits every busy service, and a mild delay every quiet one.
 			heldOut = shuffledChoices(random, services, heldOutKinds, true)
 		}
 		round = append(round, c, heldOut[0])

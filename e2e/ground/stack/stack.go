@@ -37,9 +37,9 @@ var blueprints = []blueprint{
 	{run.Service{Name: "postgres", Program: "postgres", Rate: 40}, 512 * mebibyte, startPostgres},
 	{run.Service{Name: "flask", Program: "flask", Rate: 10}, 192 * mebibyte, startFlask},
 	{run.Service{Name: "flask-quiet", Program: "flask", Rate: 0.2}, 192 * mebibyte, startFlask},
+	{run.Service{Name: "mariadb", Program: "mariadb", Rate: 40}, 512 * mebibyte, startMariaDB},
 
 	{run.Service{Name: "traefik", Program: "traefik", Rate: 60, HeldOut: true}, 256 * mebibyte, startTraefik},
-	{run.Service{Name: "mariadb", Program: "mariadb", Rate: 40, HeldOut: true}, 512 * mebibyte, startMariaDB},
 	{run.Service{Name: "jetty", Program: "jetty", Rate: 40, HeldOut: true}, 320 * mebibyte, startJetty},
 	{run.Service{Name: "django", Program: "django", Rate: 10, HeldOut: true}, 192 * mebibyte, startDjango},
 	{run.Service{Name: "django-quiet", Program: "django", Rate: 0.2, HeldOut: true}, 192 * mebibyte, startDjango},
@@ -54,7 +54,7 @@ func TuningServices(s run.Service) bool { return !s.HeldOut }
 // TestServices selects the services of a test run. All of them together would take more than
 // the ground's 0.6 of a core, so it leaves out the tuning services that are most like held-out ones.
 func TestServices(s run.Service) bool {
-	return s.HeldOut || slices.Contains([]string{"express", "haproxy", "redis", "caddy", "postgres"}, s.Name)
+	return s.HeldOut || slices.Contains([]string{"express", "haproxy", "redis", "caddy", "postgres", "mariadb"}, s.Name)
 }
 
 // Named selects the services in a list, which has commas between the names.

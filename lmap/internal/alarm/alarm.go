@@ -74,7 +74,8 @@ type Alarm struct {
 	second   secondFault
 	jobs     jobs
 
-	harms harms
+	harms    harms
+	flapping flapping
 
 	// age is the time since the alarm opened, or since replicas were last added, and steps counts its steps.
 	age   time.Duration
@@ -163,6 +164,7 @@ func (a *Alarm) Judge(step *Step, explainer Explainer) {
 	if !a.Anomalous {
 		a.Category, a.Course, a.Impact = "", "", ""
 	}
+	a.flapping.take(step, a.Impact == "")
 	if calm {
 		a.Top = a.Top[:0]
 		if step.Score <= step.Close {
@@ -290,7 +292,7 @@ func (a *Alarm) faultMayResume() bool {
 // have already waited for evidence of health, so it is shorter than after failures that only the distance saw.
 func (a *Alarm) harmMayResume(step *Step) bool {
 	longestPause := min(max(a.harmedAt/harmPauseDivisor, minFailurePause), max(maxFailurePause, harmPauseLags*step.HarmLag))
-	return a.Impact != "" && a.elapsed-a.harmedAt < longestPause
+	return a.Impact != "" && (a.elapsed-a.harmedAt < longestPause || a.flapping.mayResume())
 }
 
 // harmMayFollow reports whether an alarm that has had no harm should wait for some that is building, or

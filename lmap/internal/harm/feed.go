@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/metric"
 )
 
@@ -93,15 +94,17 @@ func suffixOfMean(s Series) string {
 }
 
 // prefer names the feature after a series, unless it has a name. Of those that a stream has, the
-// first is as good as any until one is seen to do more.
+// first is as good as any, except that requests which went wrong do not stand for the others.
 func (f *feature) prefer(s Series, suffix string) {
-	if f.name == "" {
-		*f = featureOf(s, suffix)
+	candidate := featureOf(s, suffix)
+	if f.name == "" || f.ofErrors && !candidate.ofErrors {
+		*f = candidate
 	}
 }
 
 func featureOf(s Series, suffix string) feature {
-	return feature{name: s.Name + suffix + s.Labels, category: s.Meaning.Category}
+	ofErrors := s.Meaning.Failed || traits.Category(s.Meaning.Category) == traits.Errors
+	return feature{name: s.Name + suffix + s.Labels, category: s.Meaning.Category, ofErrors: ofErrors}
 }
 
 // failureIndex returns the place in failures of a kind of failure, or -1 if the stream has no room for it.

@@ -54,7 +54,11 @@ type stream struct {
 }
 
 // feature names what a finding blames.
-type feature struct{ name, category string }
+type feature struct {
+	name, category string
+	// ofErrors is set if it counts only requests that failed, or that were a client's mistake.
+	ofErrors bool
+}
 
 func newStream(group string, saved Saved) *stream {
 	st := &stream{group: group, feeds: 1, saved: saved}

@@ -21,6 +21,11 @@ meanings:
     labels: {error: [max_connections, internal]}
     signal: failures
     group: mysql_commands
+  # No total counts the statements that fail, but the storage engine rolls each of them back.
+  - metrics: [mysql_global_status_handlers_total]
+    labels: {handler: [rollback]}
+    signal: failures
+    group: mysql_commands
   - metrics: [mysql_global_status_innodb_deadlocks, mysql_global_status_max_statement_time_exceeded, mysql_global_status_max_execution_time_exceeded]
     signal: failures
     type: counter
@@ -55,7 +60,23 @@ meanings:
     signal: clock
   - metrics: [mysql_global_status_max_used_*, mysql_global_status_*_time_max, mysql_global_status_tc_log_max_pages_used, mysql_global_status_key_blocks_used]
     signal: peak
+  # InnoDB's own threads do most of the reading and writing of its files, in bursts.
   - metrics:
+      - mysql_global_status_innodb_data_fsyncs
+      - mysql_global_status_innodb_data_read
+      - mysql_global_status_innodb_data_reads
+      - mysql_global_status_innodb_data_writes
+      - mysql_global_status_innodb_data_written
+      - mysql_global_status_innodb_pages_created
+      - mysql_global_status_innodb_pages_read
+      - mysql_global_status_syncs
+    signal: housekeeping
+    type: counter
+    category: io
+  - metrics:
+      - mysql_global_status_aria_*
+      - mysql_global_status_buffer_pool_pages
+      - mysql_global_status_innodb_history_list_length
       - mysql_global_status_innodb_checkpoint_*
       - mysql_global_status_innodb_lsn_last_checkpoint
       - mysql_global_status_innodb_dblwr_*
@@ -99,9 +120,6 @@ meanings:
       - mysql_global_status_table_open_cache_hits
       - mysql_global_status_table_open_cache_misses
       - mysql_global_status_innodb_buffer_pool_reads
-      - mysql_global_status_innodb_data_fsyncs
-      - mysql_global_status_innodb_data_read*
-      - mysql_global_status_innodb_data_writ*
       - mysql_global_status_innodb_log_w*
       - mysql_global_status_innodb_os_log_written
     signal: other
