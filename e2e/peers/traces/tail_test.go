@@ -137,8 +137,11 @@ func TestDemoSendsTheTracesOfItsFaults(t *testing.T) {
 	}
 	settle(t, j)
 	failed := j.search(t, "payment", map[string]string{"microview.anomaly": "true", "http.response.status_code": "500"})
-	// The frontend's three spans, the cart's and the payment's.
-	if len(failed) == 0 || slices.ContainsFunc(failed, func(s storedTrace) bool { return len(s.Spans) != 5 }) {
+	// A trace of the burst has the frontend's three spans, the cart's and the payment's. The bank fails now
+	// and then by itself, and such a trace also has the call to it and its own span.
+	ofBurst := func(s storedTrace) bool { return len(s.Spans) == 5 }
+	broken := func(s storedTrace) bool { return !ofBurst(s) && len(s.Spans) != 7 }
+	if !slices.ContainsFunc(failed, ofBurst) || slices.ContainsFunc(failed, broken) {
 		t.Errorf("the error burst left %+v", failed)
 	}
 	// Nothing is marked in the warm-up, which is a third of the run's 4000 requests.
