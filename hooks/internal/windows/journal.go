@@ -20,6 +20,10 @@ const (
 	// silence ends the window of an alarm whose sources cannot be read, and so cannot end it.
 	silence = time.Minute
 
+	// An alarm outlasts its fault, in case that resumes. The traces of that wait are of no use, so up to
+	// maxTrim of it is left out of the window. That is how long a collector holds spans by default.
+	maxTrim = time.Second
+
 	retention = 5 * time.Minute
 	maxRecent = 4096
 	// maxName is what a collector takes, in bytes.
@@ -45,7 +49,9 @@ type window struct {
 	anomaly                hooks.Anomaly
 	// end is the last time at which the anomaly is taken to have been open.
 	end, lastTick time.Time
-	revision      uint64
+	// lastHigh is the last tick whose score reached the threshold.
+	lastHigh time.Time
+	revision uint64
 }
 
 func newJournal() *journal {
@@ -70,6 +76,9 @@ func (j *journal) record(e *hooks.Event) {
 		}
 		w.anomaly = e.Anomaly
 		w.lastTick = e.Time
+		if e.Verdict.Score >= e.Verdict.Threshold {
+			w.lastHigh = e.Time
+		}
 		return
 	}
 	if w == nil && !e.Anomaly.Open() {
@@ -77,12 +86,12 @@ func (j *journal) record(e *hooks.Event) {
 	}
 	j.advance()
 	if w != nil {
-		j.close(e.Service, e.Time)
+		j.close(e.Service, e.Time.Add(-min(w.lastTick.Sub(w.lastHigh), maxTrim)))
 	}
 	if e.Anomaly.Open() {
 		j.open[e.Service] = &window{
 			id: rand.Uint64(), serviceName: clip(e.Origin.ServiceName), namespace: e.Origin.Namespace,
-			anomaly: e.Anomaly, end: e.Time, lastTick: e.Time, revision: j.revision,
+			anomaly: e.Anomaly, end: e.Time, lastTick: e.Time, lastHigh: e.Time, revision: j.revision,
 		}
 	}
 }

@@ -84,6 +84,25 @@ func TestAWindowFollowsItsAlarm(t *testing.T) {
 	}
 }
 
+func TestAWindowLeavesOutTheWaitBeforeItsAlarmEnds(t *testing.T) {
+	for wait, want := range map[time.Duration]time.Duration{500 * time.Millisecond: 2 * time.Second, 5 * time.Second: 6 * time.Second} {
+		ticks := newTicker()
+		j, began := newJournal(), time.Now()
+		record := func(after time.Duration, transition lmap.Transition, score float64) {
+			e := ticks.tick("cart", began.Add(after), transition, score)
+			e.Verdict.Threshold = 10
+			j.record(e)
+		}
+		record(0, lmap.AnomalyStart, 20)
+		record(2*time.Second, lmap.NoTransition, 20)
+		record(2*time.Second+wait, lmap.NoTransition, 1)
+		record(2*time.Second+wait, lmap.AnomalyEnd, 1)
+		if ended, _, _ := j.since(0); !ended[0].End.AsTime().Equal(began.Add(want)) {
+			t.Errorf("after a wait of %v it ended as %v, want a length of %v", wait, ended[0], want)
+		}
+	}
+}
+
 func TestAWindowEndsWhenTicksStop(t *testing.T) {
 	tick := newTicker().tick
 	j, began := newJournal(), time.Now()
