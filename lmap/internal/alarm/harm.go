@@ -20,33 +20,6 @@ type Harm struct {
 // impactKinds is the number of impacts, and so the most harms that a step has.
 const impactKinds = 4
 
-// Harm that returns within longestFlap is the same fault, which comes and goes. Later harm is another.
-const longestFlap = 10 * time.Second
-
-// flapping notices harm that returns soon after its alarm has ended, as in a crash loop. To wait
-// that long after every harm would make each brief fault a long anomaly.
-type flapping struct {
-	// window is what is left of the longestFlap after the last harm.
-	window time.Duration
-	// found is set until the end of the alarm in which the harm returned.
-	found bool
-}
-
-// take follows every step. With first, the step has the first harm of an alarm.
-func (f *flapping) take(step *Step, first bool) {
-	f.window = max(0, f.window-step.Elapsed)
-	if len(step.Harms) == 0 {
-		return
-	}
-	if first {
-		f.found = f.window > 0
-	}
-	f.window = longestFlap
-}
-
-// mayResume reports whether harm that comes and goes may only have paused.
-func (f *flapping) mayResume() bool { return f.found && f.window > 0 }
-
 // harms remembers the harm of the open alarm.
 type harms struct {
 	// latest are those of the last step that had any.
