@@ -15,24 +15,30 @@ var impacts = [impactKinds]Impact{Errors, Latency, Outage, Saturation}
 type flapping struct {
 	// windows has, for each of impacts, what is left of the longestFlap after its last harm.
 	windows [impactKinds]time.Duration
-	// found is set until the end of the alarm in which the harm returned.
-	found bool
+	// found is the kind that has returned, until the end of the alarm in which it did.
+	found Impact
 }
 
 // take follows every step. With first, any harm of the step is the first of an alarm.
 func (f *flapping) take(step *Step, first bool) {
 	if first {
-		f.found = false
+		f.found = ""
 	}
 	for i := range f.windows {
 		f.windows[i] = max(0, f.windows[i]-step.Elapsed)
 	}
 	for _, harm := range step.Harms {
-		window := &f.windows[slices.Index(impacts[:], harm.Impact)]
-		f.found = f.found || first && *window > 0
+		window := f.window(harm.Impact)
+		if first && *window > 0 {
+			f.found = harm.Impact
+		}
 		*window = longestFlap
 	}
 }
 
 // mayResume reports whether harm that comes and goes may only have paused.
-func (f *flapping) mayResume() bool { return f.found && slices.Max(f.windows[:]) > 0 }
+func (f *flapping) mayResume() bool { return f.found != "" && *f.window(f.found) > 0 }
+
+func (f *flapping) window(impact Impact) *time.Duration {
+	return &f.windows[slices.Index(impacts[:], impact)]
+}
