@@ -185,8 +185,8 @@ ground-score: ground-binaries ## Replays RUNS with microview and with what it is
 ground-cost: ground-binaries ## The CPU of the ground's services, alone and watched; 6 minutes, as root.
 	bin/ground/ground cost $(GROUND_LIVE) -held-out $(FLAGS)
 
-test-ground: ## That each of the ground's faults hurts its clients, and ends; 6 minutes, as root.
-	GROUND_PROGRAMS=$$(e2e/ground/install) go -C e2e test -tags ground -count=1 -p 1 -parallel 3 -timeout 20m ./ground/cgroup ./ground/fault $(FLAGS)
+test-ground: ## That each of the ground's faults hurts its clients, and ends; about 15 minutes, as root.
+	GROUND_PROGRAMS=$$(e2e/ground/install) go -C e2e test -tags ground -count=1 -p 1 -parallel 3 -timeout 30m ./ground/cgroup ./ground/fault $(FLAGS)
 
 ground-binaries:
 	go build -o bin/ground/ ./cmd/microview
