@@ -286,6 +286,19 @@ func TestFailuresThatBeginAsTheWarmupEndsAreFound(t *testing.T) {
 	}), ImpactErrors, 31)
 }
 
+func TestErrorsEndThoughNoRequestFollowsThem(t *testing.T) {
+	for usualRate, latestEnd := range map[float64]float64{0: 64, 0.2: 97} {
+		s := newScript(t, servedSeries, Series{Name: "failed", Kind: Counter, Meaning: meaning(metric.Failures, "")})
+		alarms := s.play(100, func(now float64) []float64 {
+			failures := math.Floor(30 * min(max(0, now-60), 1))
+			return []float64{math.Floor(usualRate*min(now, 60)) + failures, failures}
+		})
+		if a := wantOneHarm(t, alarms, ImpactErrors, 61); a.end > latestEnd {
+			t.Errorf("at %v requests a second: %+v", usualRate, a)
+		}
+	}
+}
+
 func TestTheFirstFailuresOfASlowSourceAreNotLearnedBeforeTheyAreJudged(t *testing.T) {
 	for _, pace := range []int{1, 10, 100, 300} {
 		failed := metric.Meaning{Signal: metric.Requests, Group: "group", Failed: true}

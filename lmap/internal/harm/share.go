@@ -75,8 +75,8 @@ type shareTest struct {
 	// fault has the recent samples of the open finding, and recovery those since it last looked bad.
 	fault    sample
 	recovery cusum
-	// quiet is the time since the last bad request.
-	quiet float64
+	// quiet is the time since the last bad request, and empty is that since the last request of any kind.
+	quiet, empty float64
 }
 
 // idle reports whether a sample with no bad request would change nothing but the history.
@@ -159,7 +159,7 @@ func (t *shareTest) begin(run sample, strength float64) {
 	t.strength = strength
 	t.fault = run
 	t.recovery = cusum{}
-	t.quiet = 0
+	t.quiet, t.empty = 0, 0
 }
 
 // follow runs the test the other way round: it adds up the evidence of health against the fault as it has been seen.
@@ -168,6 +168,17 @@ func (t *shareTest) follow(s sample, rule shareRule) (recoveredOver float64) {
 	if s.events > 0 {
 		t.quiet = 0
 	}
+	// Time without requests joins the next sample that has some. Until then it is no part of the fault.
+	t.empty += s.span
+	if s.trials == 0 {
+		if t.longQuiet() {
+			t.close()
+		}
+		return 0
+	}
+	s.span = t.empty
+	t.empty = 0
+
 	// One good request is added, so that a fault in which all have been bad still has a standard error.
 	share := t.fault.events / (t.fault.trials + 1)
 	standardError := math.Sqrt(share * (1 - share) / t.fault.trials)
@@ -181,13 +192,19 @@ func (t *shareTest) follow(s sample, rule shareRule) (recoveredOver float64) {
 		keep := min(1, recentBad/t.fault.events)
 		t.fault = sample{tally: t.fault.scaled(keep), span: t.fault.span * keep}
 	}
-	longQuiet := t.quiet > max(minQuiet, quietGaps*t.fault.span/t.fault.events)
 	recovered := t.recovery.sum >= max(minRecovery, math.Log(falseEndPeriod*t.fault.events/t.fault.span))
-	if recovered || longQuiet {
+	if recovered || t.longQuiet() {
 		t.close()
 		return seen.trials
 	}
 	return 0
+}
+
+// longQuiet reports whether the bad requests have stopped for much longer than their usual gap. A
+// service that usually has requests gets time for some of those to show whether it is healthy.
+func (t *shareTest) longQuiet() bool {
+	usuallyIdle := t.history.usual.trials == 0
+	return t.quiet > quietGaps*t.fault.span/t.fault.events && (usuallyIdle || t.quiet > minQuiet)
 }
 
 func (t *shareTest) close() { *t = shareTest{history: t.history} }
