@@ -56,7 +56,7 @@ type context struct {
 	downAt float64
 }
 
-// Scorer follows one service. While its series stay the same, it does not allocate.
+// Scorer follows one service. While its series stay the same, it allocates only for a latency that is higher than any before.
 type Scorer struct {
 	context
 	sources []*source

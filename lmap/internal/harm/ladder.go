@@ -38,14 +38,30 @@ type rung struct {
 	former tally
 }
 
-// newEvenLadder returns a ladder for values that are known exactly, and not by their bucket.
-func newEvenLadder() *ladder {
-	l := &ladder{}
-	// The rungs are a factor of √2 apart, from 4 ms to 13 s, and one of them is the default least latency.
+// evenBounds are those of a ladder for values that are known exactly, and not by their bucket. They are
+// a factor of √2 apart, from 4 ms to 13 s, and one of them is the default least latency.
+var evenBounds = func() (bounds []float64) {
 	for step := -7; step <= 16; step++ {
-		l.rungs = append(l.rungs, rung{bound: 0.05 * math.Exp2(float64(step)/2)})
+		bounds = append(bounds, 0.05*math.Exp2(float64(step)/2))
 	}
-	return l
+	return bounds
+}()
+
+// newEvenLadder returns a ladder for exact values. It has only the lowest rung until reach adds more.
+func newEvenLadder() *ladder { return &ladder{rungs: []rung{{bound: evenBounds[0]}}} }
+
+// reach extends an even ladder to above a value. All the rungs that no value has passed are alike, so the
+// highest stands for the others. Most services are fast, and so pay for only a few.
+func (l *ladder) reach(value float64) {
+	for value > l.rungs[len(l.rungs)-1].bound {
+		next := l.rungs[len(l.rungs)-1]
+		i := slices.IndexFunc(evenBounds, func(bound float64) bool { return bound > next.bound })
+		if i < 0 {
+			return
+		}
+		next.bound = evenBounds[i]
+		l.rungs = append(l.rungs, next)
+	}
 }
 
 // addRung gives the ladder a bound, if it has room. No request can have fallen between it and the rung
@@ -65,6 +81,7 @@ func (l *ladder) addRung(bound float64) {
 // observeValue takes one time, which counts as so many trials. One that is fading is learned, but is no
 // evidence of a fault: it may be what a running average has left of one slow request.
 func (l *ladder) observeValue(c *context, value float64, fading bool, s sample, warmingUp bool) {
+	l.reach(value)
 	l.observe(c, s, warmingUp, func(bound float64) (slow, evidence float64) {
 		switch {
 		case value <= bound:

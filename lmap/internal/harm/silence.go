@@ -16,6 +16,9 @@ const (
 	gapMargin = 2
 )
 
+// Every tick needs these, and the compiler does not work out a logarithm.
+var logSilentShare, logTrickleShare = math.Log(silentShare), math.Log(trickleShare)
+
 // silenceTest finds requests that have stopped. It compares them with the lowest usual rate and not with
 // the recent one, so that the end of a swell is no fault.
 type silenceTest struct {
@@ -48,14 +51,14 @@ func (t *silenceTest) observe(c *context, s sample, warmingUp bool) {
 	healthy := t.lowRate
 	if t.open {
 		t.fall.run.add(s)
-		t.recovery = max(0, t.recovery-requests*math.Log(trickleShare)-(1-trickleShare)*healthy*span)
+		t.recovery = max(0, t.recovery-requests*logTrickleShare-(1-trickleShare)*healthy*span)
 		if t.recovery >= minThreshold {
 			t.close()
 		}
 		return
 	}
 
-	t.fall.sum += ((1-silentShare)*healthy*span + requests*math.Log(silentShare)) / t.dispersion.index()
+	t.fall.sum += ((1-silentShare)*healthy*span + requests*logSilentShare) / t.dispersion.index()
 	t.fall.run.add(s)
 	if t.fall.sum <= 0 || warmingUp {
 		t.fall = cusum{}

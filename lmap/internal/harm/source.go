@@ -61,14 +61,16 @@ func (src *source) setSeries(width int, series []indexedSeries, streamOf func(gr
 		if known && src.series[j].Kind == s.Kind {
 			t.last = src.taps[j].last
 			t.absent = src.taps[j].absent
-		} else if !known && src.read && t.role.isTotal() {
+		} else if !known && src.read && src.untested == "" && t.role.isTotal() {
+			// It has appeared since the last observation. Had there been no room, it might only have been left out.
 			t.last = 0
 		}
 	}
 	src.width = width
-	src.series = series
+	src.series = slices.Clone(series)
 	src.taps = taps
 	src.connectFeeds(streamOf)
+	src.dropUntested()
 	src.connectDenials()
 	src.connectForecasts()
 	src.health.connect(src)
@@ -116,6 +118,20 @@ func (src *source) connectFeeds(streamOf func(group string) *stream) {
 			src.untested = s.Name
 		}
 	}
+}
+
+// dropUntested frees the series for which there was no room, so that a tick does not read them.
+func (src *source) dropUntested() {
+	kept := 0
+	for i, t := range src.taps {
+		if t.role != noRole {
+			src.series[kept] = src.series[i]
+			src.taps[kept] = t
+			kept++
+		}
+	}
+	src.series = slices.Clone(src.series[:kept])
+	src.taps = slices.Clone(src.taps[:kept])
 }
 
 func (src *source) addFeed(st *stream, before []*feed) *feed {

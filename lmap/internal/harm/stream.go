@@ -172,6 +172,7 @@ func (st *stream) observeMean(c *context, f *feed, span float64, warmingUp bool)
 func (st *stream) observeWaiting(c *context, f *feed, span float64, warmingUp bool) {
 	usual := st.waiting.usual.ratio()
 	usualWait := st.waitTime.usual.ratio()
+	isFirst := st.waiting.usual.trials == 0
 	// In a burst the arrivals come first and the answers last, so the higher of the two rates is the load.
 	weight := 1 - math.Exp(-span/max(loadSpan, usualWait))
 	arrivals := f.requests() + f.waiting - f.load.waiting
@@ -181,6 +182,10 @@ func (st *stream) observeWaiting(c *context, f *feed, span float64, warmingUp bo
 	rate := max(f.load.arriving, f.load.leaving, minLoad)
 	st.waiting.learn(c, tally{trials: 1, events: f.waiting}, warmingUp)
 	st.waitTime.learn(c, tally{trials: f.requests(), events: f.waiting * span}, warmingUp)
+	if isFirst {
+		// Nothing is usual yet, so all that are waiting would count as an excess.
+		return
+	}
 
 	// The number that are waiting is about Poisson around what the load explains.
 	expected := waitingMargin * max(usual, usualWait*rate)
