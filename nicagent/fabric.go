@@ -89,13 +89,17 @@ func (a *agent) unlink(service string) {
 
 func (l *fabricLink) run(ctx context.Context) {
 	reported := ""
+	var reportedAt time.Time
 	for {
 		err := l.session(ctx, func() { reported = "" })
 		if ctx.Err() != nil {
 			return
 		}
-		if cause := status.Convert(err).Message(); cause != reported {
+		// A cause may differ at every try, as one does that names the port of a DNS query.
+		cause := status.Convert(err).Message()
+		if reported == "" || cause != reported && time.Since(reportedAt) >= warningPause {
 			reported = cause
+			reportedAt = time.Now()
 			l.agent.log.Warn("no session with the fabric, so loss between nodes is not judged; trying again", "fabric", l.agent.cfg.Fabric, "cause", cause)
 		}
 		select {
