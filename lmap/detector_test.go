@@ -272,3 +272,31 @@ func TestAVerdictSaysWhatWasObservedAndExpected(t *testing.T) {
 		}
 	}
 }
+
+func TestFailuresThatWereNotCountedDuringTheWarmUpAreNotLearned(t *testing.T) {
+	const warmup = 12
+	for _, countedFrom := range []int{warmup - 3, warmup + 5} {
+		cfg := Config{Interval: time.Second, WarmupSteps: warmup, Categories: []CategoryRule{{Metric: "lost", Category: CategoryErrors}}}
+		d, err := NewDetector(cfg, []string{"packets", "lost"})
+		if err != nil {
+			t.Fatal(err)
+		}
+		random := rand.New(rand.NewPCG(1, 2))
+		var v *Verdict
+		for step := range countedFrom + 10 {
+			lost := math.NaN()
+			if step >= countedFrom+4 {
+				lost = 40 + random.NormFloat64()
+			} else if step >= countedFrom {
+				lost = 0
+			}
+			v = d.Step(time.Unix(int64(step), 0), []float64{1000 + 10*random.NormFloat64(), lost})
+			if v.Anomalous && !(lost > 0) {
+				t.Fatalf("counted from step %d: an alarm at step %d, before any loss", countedFrom, step)
+			}
+		}
+		if !v.Anomalous || v.Top[0].Metric != "lost" {
+			t.Errorf("counted from step %d: got %+v, want an alarm on lost", countedFrom, v)
+		}
+	}
+}

@@ -187,6 +187,13 @@ func (s *Scorer) update(warmedUp bool) {
 		return
 	}
 	s.baseline.Fold()
+	if warmedUp {
+		// A gauge of failures may get its first values late, as the count of lost packets waits for the
+		// fabric. Were it learned only then, the first failures would become its normal.
+		for i := range s.baseline.UnseenFailures {
+			s.Start(i, true)
+		}
+	}
 	if endOfBlock {
 		s.baseline.EndBlock(p.closeBlock())
 	}

@@ -140,6 +140,16 @@ func (b *Baseline) Standardise(t time.Time, x []float64) {
 // Judges reports whether feature i has enough history to be judged.
 func (b *Baseline) Judges(i int) bool { return b.Level.meanWeight[i] >= b.constants.SettledWeight }
 
+// UnseenFailures yields the gauges of failures that have shown none, but too few values to be judged.
+func (b *Baseline) UnseenFailures(yield func(int) bool) {
+	for _, i := range b.failures {
+		unseen := b.traits[i].Part == traits.Level && !b.Judges(i) && b.Level.mean[i] == 0
+		if unseen && !yield(i) {
+			return
+		}
+	}
+}
+
 // Expected is the value that would have been normal for feature i in the last vector.
 func (b *Baseline) Expected(i int) float64 { return b.Level.mean[i] + b.extension.expectedOffset(i) }
 
