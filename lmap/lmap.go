@@ -19,7 +19,7 @@ import (
 
 // LMAP is one service's pipeline. Describe each source with SetSeries; then, each
 // tick, Observe what the sources hold and Step. While the series stay the same,
-// neither allocates.
+// neither allocates, but for a few times when a latency first reaches a new height.
 type LMAP struct {
 	features *features.Extractor
 	detector *Detector

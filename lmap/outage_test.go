@@ -171,8 +171,15 @@ func TestRequestsPastTheLimitAreNamed(t *testing.T) {
 		}
 		series = append(series, Series{Name: fmt.Sprint("served", i), Kind: Counter, Meaning: metric.Meaning{Signal: metric.Requests}})
 	}
-	if name := newScript(t, series...).Untested(); name != "served64" {
+	s := newScript(t, series...)
+	if name := s.Untested(); name != "served64" {
 		t.Errorf("got %q", name)
+	}
+	if kept, err := s.Reconfigure(Config{Interval: time.Second}); kept || err != nil {
+		t.Fatalf("another interval: kept %v, error %v", kept, err)
+	}
+	if name := s.Untested(); name != "served64" {
+		t.Errorf("with another interval, got %q", name)
 	}
 }
 

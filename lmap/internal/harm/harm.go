@@ -84,6 +84,8 @@ func (s *Scorer) Configure(settings Settings) { s.Settings = settings }
 func (s *Scorer) TakeSources(from *Scorer) {
 	for _, src := range from.sources {
 		s.setSeries(src.id, src.width, src.series)
+		// The series that had no room are gone, so they cannot be found to have none again.
+		s.source(src.id).untested = src.untested
 	}
 }
 

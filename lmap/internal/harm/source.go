@@ -67,7 +67,7 @@ func (src *source) setSeries(width int, series []indexedSeries, streamOf func(gr
 		}
 	}
 	src.width = width
-	src.series = slices.Clone(series)
+	src.series = series
 	src.taps = taps
 	src.connectFeeds(streamOf)
 	src.dropUntested()
@@ -122,16 +122,17 @@ func (src *source) connectFeeds(streamOf func(group string) *stream) {
 
 // dropUntested frees the series for which there was no room, so that a tick does not read them.
 func (src *source) dropUntested() {
-	kept := 0
+	var series []indexedSeries
+	var taps []tap
 	for i, t := range src.taps {
 		if t.role != noRole {
-			src.series[kept] = src.series[i]
-			src.taps[kept] = t
-			kept++
+			series = append(series, src.series[i])
+			taps = append(taps, t)
 		}
 	}
-	src.series = slices.Clone(src.series[:kept])
-	src.taps = slices.Clone(src.taps[:kept])
+	// Cloning gives back the spare capacity that growing left over.
+	src.series = slices.Clone(series)
+	src.taps = slices.Clone(taps)
 }
 
 func (src *source) addFeed(st *stream, before []*feed) *feed {
