@@ -47,9 +47,8 @@ func TestLossBetweenTwoPodsNamesBothWorkloads(t *testing.T) {
 
 	logs := func(args ...string) string { return c.kubectl(append([]string{"-n", system, "logs"}, args...)...) }
 	c.eventually("the fabric to join both nodes", func() bool { return strings.Contains(logs("deployment/microview-fabric"), "nodes: 2") })
-	c.eventually("the sender's node to judge", func() bool {
-		return strings.Contains(logs(c.component("node", worker).Name, "-c", "agent"), `"event":"ready"`)
-	})
+	// Loss that begins in the warm-up is learned as usual, so it must wait for this monitor's own.
+	c.awaitReady(c.component("node", worker), "cluster")
 	if log := logs("deployment/microview-fabric"); strings.Contains(log, " lost ") {
 		t.Fatalf("loss was reported before there was any:\n%s", log)
 	}

@@ -138,10 +138,17 @@ func (c *cluster) judgingAnew(pod corev1.Pod) (log string) {
 	c.t.Helper()
 	node := c.component("node", pod.Spec.NodeName)
 	c.kubectl("-n", system, "wait", "pod", node.Name, "--for", "condition=Ready", "--timeout", patience.String())
-	c.eventually("the new agent to judge "+pod.Name, func() bool {
+	return c.awaitReady(node, c.namespace+"/deployment/"+pod.Labels["app"])
+}
+
+// awaitReady waits until a node's agent has warmed up on one service, and returns its log. The agent
+// may still have the services of the test before, whose namespace takes some seconds to go.
+func (c *cluster) awaitReady(node corev1.Pod, service string) (log string) {
+	c.t.Helper()
+	c.eventually("the agent to judge "+service, func() bool {
 		log = c.kubectl("-n", system, "logs", node.Name, "-c", "agent")
 		return slices.ContainsFunc(strings.Split(log, "\n"), func(line string) bool {
-			return strings.Contains(line, `"event":"ready"`) && strings.Contains(line, c.namespace+"/deployment/"+pod.Labels["app"])
+			return strings.Contains(line, `"event":"ready"`) && strings.Contains(line, `"service":`+strconv.Quote(service))
 		})
 	})
 	return log
