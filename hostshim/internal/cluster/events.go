@@ -76,6 +76,8 @@ type announcements struct {
 	// These are of the last anomaly seen. The second fault is its latest, or zero.
 	start, secondFault time.Time
 	course, impact     string
+	// flows are the onset's findings.
+	flows []string
 	// open is set if one of its faults has been announced, and its end has not.
 	open bool
 	// skipped counts the faults since the last Event.
@@ -119,8 +121,14 @@ func (e *events) announce(about subject, told *announcements, last *controlpb.An
 		onset.Impact = last.GetImpact()
 	}
 	if !start.Equal(told.start) {
-		*told = announcements{limit: told.limit, skipped: told.skipped, start: start, impact: onset.GetImpact()}
+		*told = announcements{limit: told.limit, skipped: told.skipped, start: start, impact: onset.GetImpact(), flows: onset.GetFindings()}
 		e.announceFault(about, told, onset, e.describe(onset, last))
+	}
+	// The fabric names a loss an epoch or two after the alarm, when the onset's Event may have left.
+	if !slices.Equal(onset.GetFindings(), told.flows) {
+		told.flows = onset.GetFindings()
+		later := &controlpb.Evidence{UnixNanos: time.Now().UnixNano(), Impact: last.GetImpact()}
+		e.announceFault(about, told, later, "Its flows are known: "+e.describe(onset, last))
 	}
 	if laterHarm != nil && laterHarm.GetImpact() != told.impact {
 		told.impact = laterHarm.GetImpact()

@@ -47,6 +47,29 @@ func TestASecondFaultGetsAnEventAndLeavesTheStart(t *testing.T) {
 	}
 }
 
+func TestFlowsThatAreNamedLateGetAnEvent(t *testing.T) {
+	e := newEvents("n1", nil, slog.New(slog.DiscardHandler))
+	told := newAnnouncements(nil)
+	start := time.Date(2026, 1, 2, 3, 4, 0, 0, time.UTC)
+	a := &controlpb.Anomaly{StartUnixNanos: start.UnixNano(), Score: 20, Threshold: 10, Top: []*controlpb.Blame{{Metric: "net_packets", Share: 1}}}
+	e.announce(subject{}, &told, a)
+	a.Findings = []string{"cart lost 4% of its packets"}
+	e.announce(subject{}, &told, a)
+	e.announce(subject{}, &told, a)
+
+	if len(e.queue) != 2 {
+		t.Fatalf("there are %d Events", len(e.queue))
+	}
+	onset, flows := <-e.queue, <-e.queue
+	const want = "Its flows are known: net_packets 100% on node n1 at 03:04:00.000Z, score 20 against 10; cart lost 4% of its packets"
+	if flows.Message != want {
+		t.Errorf("got %q, want %q", flows.Message, want)
+	}
+	if flows.Name == onset.Name {
+		t.Errorf("both are called %s, so the API server would refuse the second", flows.Name)
+	}
+}
+
 func TestAnImpactIsAnnouncedThoughHarmlessAnomaliesHaveUsedTheLimit(t *testing.T) {
 	at := func(second int) int64 { return time.Date(2026, 1, 2, 3, 4, second, 0, time.UTC).UnixNano() }
 	e := newEvents("n1", nil, slog.New(slog.DiscardHandler))
