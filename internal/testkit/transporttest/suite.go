@@ -134,6 +134,8 @@ func Meanwhile(t *testing.T, step func(n int)) {
 func snapshotsAreWhole(t *testing.T, e Ends) {
 	r, read := e.Export(t, 500, false)
 	values := make([]float64, 500)
+	// A region that was never published reads as torn, which would pause the writer before it had begun.
+	r.Frame.Publish(0, values)
 	var paused atomic.Bool
 	Meanwhile(t, func(n int) {
 		if !paused.Load() {
