@@ -45,7 +45,7 @@ func (s *Shim) openCluster(k *Kubernetes) (err error) {
 	if k.HookSecret != "" && (namespace == "" || name == "") {
 		return fmt.Errorf("the hooks' Secret is %q: write NAMESPACE/NAME", k.HookSecret)
 	}
-	s.node, s.reconciler = k.Node, newReconciler(s.registry, k.Node)
+	s.node, s.reconciler = k.Node, newReconciler(s.registry, s.kernel, k.Node)
 	s.follower, err = cluster.New(cluster.Config{
 		API: k.API, Node: k.Node, CgroupRoot: cmp.Or(k.CgroupRoot, "/sys/fs/cgroup"),
 		Hooks: types.NamespacedName{Namespace: namespace, Name: name}, Networks: k.NetworkMonitors, Log: s.log,

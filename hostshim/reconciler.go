@@ -21,6 +21,7 @@ import (
 // cluster gives to this node.
 type reconciler struct {
 	registry *registry
+	kernel   *kernelSources
 	node     string
 	// These two are used by the follower's goroutine alone.
 	services map[string]*runningService
@@ -52,8 +53,8 @@ type admittedPod struct {
 	attached sync.WaitGroup
 }
 
-func newReconciler(r *registry, node string) *reconciler {
-	return &reconciler{registry: r, node: node, taps: map[string]*runningTap{}, services: map[string]*runningService{}, pods: map[types.UID]*admittedPod{}}
+func newReconciler(r *registry, kernel *kernelSources, node string) *reconciler {
+	return &reconciler{registry: r, kernel: kernel, node: node, taps: map[string]*runningTap{}, services: map[string]*runningService{}, pods: map[types.UID]*admittedPod{}}
 }
 
 func (r *reconciler) SetHooks(hooks []*controlpb.Hook) { r.registry.setHooks(hooks) }

@@ -43,6 +43,8 @@ type Config struct {
 
 	// Monitors name the static targets to poll.
 	Monitors []v1alpha1.MetricMonitor
+	// Kernel adds the kernel's metrics to each cgroup target.
+	Kernel KernelMode
 	// NetworkMonitors name the interfaces to capture on, which takes CAP_NET_RAW.
 	NetworkMonitors []v1alpha1.NetworkMonitor
 	// SDKSocket is where applications connect. If empty, none can.
@@ -68,6 +70,7 @@ type Shim struct {
 	node     string
 	registry *registry
 	pollers  []*poller
+	kernel   *kernelSources
 	taps     []*tap
 	hooks    *secretRefresher
 	tenants  tenants
@@ -87,6 +90,7 @@ type Shim struct {
 // then call Run, which frees all of that.
 func New(ctx context.Context, cfg Config) (*Shim, error) {
 	s := &Shim{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), registry: newRegistry(), local: local.NewExporter()}
+	s.kernel = &kernelSources{}
 	s.tenants.byName = map[string]*tenant{}
 	s.node, _ = os.Hostname() // without one, only Config.AgentName admits an agent by TLS
 	if err := s.open(ctx); err != nil {

@@ -36,7 +36,7 @@ func shimCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			cfg := hostshim.Config{}
+			cfg := hostshim.Config{Kernel: hostshim.KernelMode(targets.kernel)}
 			if cluster == nil || targets.given(args) {
 				cfg, err = targets.config(cmd, args)
 				if err != nil {

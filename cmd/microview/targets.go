@@ -18,7 +18,7 @@ import (
 type targetFlags struct {
 	shim             shimconfig.Options
 	interval, warmup time.Duration
-	detector         string
+	detector, kernel string
 	scrape           v1alpha1.Scrape
 }
 
@@ -33,6 +33,7 @@ func (t *targetFlags) add(cmd *cobra.Command, sdkSocket string) {
 	cmd.MarkFlagsMutuallyExclusive("scrape-period", "scrape-budget")
 	addDuration(cmd, &t.warmup, "warmup", defaults.Detector.Warmup.Duration, "time to learn before judging")
 	addChoice(cmd, &t.detector, "detector", "how to score", "adaptive", "classic")
+	addChoice(cmd, &t.kernel, "kernel", "count each cgroup's requests, calls and run-queue waits by eBPF; auto goes on without if it cannot", "auto", "on", "off")
 	flags.StringVar(&t.shim.SDKSocket, "sdk-socket", sdkSocket, "`PATH` at which to serve applications that use the SDK")
 	flags.StringVar(&t.shim.RemoteWriteURL, "remote-write", "", "send every service's samples to Prometheus at `URL`: few when calm, all around an anomaly")
 	flags.StringVar(&t.shim.SecretsFolder, "secrets", "", "`FOLDER` in which the file NAME/KEY holds an entry of a Hook's Secret")
@@ -75,6 +76,7 @@ func (t *targetFlags) config(cmd *cobra.Command, args []string) (hostshim.Config
 	if err != nil {
 		return hostshim.Config{}, err
 	}
+	cfg.Kernel = hostshim.KernelMode(t.kernel)
 	err = t.overrides(cmd).Apply(&cfg)
 	return cfg, err
 }

@@ -68,6 +68,8 @@ type Target struct {
 	ID string
 	source.Place
 	URL, Cgroup string
+	// Kernel asks for the kernel's metrics of the Cgroup too.
+	Kernel bool
 	// Scrape is the endpoint's own, if it has one.
 	Scrape v1alpha1.Scrape
 	// MayEnd is that of its Pod.
