@@ -1,6 +1,14 @@
 package hostshim
 
 import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/microview-io/microview/hostshim/internal/cgroup"
+	"github.com/microview-io/microview/hostshim/internal/kernel"
 	"github.com/microview-io/microview/hostshim/internal/source"
 )
 
@@ -17,11 +25,178 @@ const (
 	KernelOn KernelMode = "on"
 )
 
-// CheckKernel returns what keeps this process from counting in the kernel, or nil. It loads the programs, and attaches none.
-func CheckKernel() error { return nil }
+const (
+	// kernelPrefix begins the ID of a kernel source. The rest is that of its cgroup's source.
+	kernelPrefix = "kernel:"
+	// namingPause is how often new peers and rivals are looked for. A rival must have its name before its impact is
+	// found, which takes a quarter of a second.
+	namingPause = 100 * time.Millisecond
+	// kernelRetryPause is how often a cgroup is tried again that could not be counted for.
+	kernelRetryPause = 2 * time.Second
+)
 
-// kernelSources makes the kernel's source of each cgroup target.
+// CheckKernel returns what keeps this process from counting in the kernel, or nil. It loads the programs, and attaches none.
+func CheckKernel() error {
+	programs, err := kernel.Load(nil)
+	if err != nil {
+		return err
+	}
+	programs.Close()
+	return nil
+}
+
+// kernelSources gives each cgroup target its second source, which the kernel writes.
 type kernelSources struct {
-	// names is nil if nobody knows more than the targets' own names. It is set before any source runs.
+	mode     KernelMode
+	registry *registry
+	log      *slog.Logger
+	// names is nil if nobody knows more than the targets' own names. It is set before any source is added.
 	names source.Names
+
+	mu sync.Mutex // guards all below, and each source
+	// programs is nil until a target needs them, and for good once loadErr is set.
+	programs *kernel.Programs
+	loadErr  error
+	sources  map[*kernelSource]struct{}
+	// warned is set once the log has said that some cgroup is not counted for.
+	warned bool
+}
+
+func newKernelSources(mode KernelMode, r *registry, log *slog.Logger) *kernelSources {
+	return &kernelSources{mode: mode, registry: r, log: log, sources: map[*kernelSource]struct{}{}}
+}
+
+// open starts the sources of the static targets. It follows all that can set the names.
+func (k *kernelSources) open(static []*kernelSource) error {
+	switch k.mode {
+	case "", KernelOff, KernelAuto:
+		for _, s := range static {
+			k.add(s)
+		}
+		return nil
+	case KernelOn:
+		return k.require(static)
+	default:
+		return fmt.Errorf("the kernel's mode is %q: use auto, on or off", k.mode)
+	}
+}
+
+// require loads the programs even if no target needs them yet, and fails if any of these sources cannot start.
+func (k *kernelSources) require(static []*kernelSource) error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if err := k.load(); err != nil {
+		return err
+	}
+	for _, s := range static {
+		k.sources[s] = struct{}{}
+		if err := k.start(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (k *kernelSources) load() error {
+	if k.programs == nil && k.loadErr == nil {
+		k.programs, k.loadErr = kernel.Load(k.names)
+	}
+	return k.loadErr
+}
+
+// add starts the source of a service that exists, and returns what ends it. One that cannot start is tried again.
+func (k *kernelSources) add(s *kernelSource) (remove func()) {
+	if k.mode == "" || k.mode == KernelOff {
+		return func() {}
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.sources[s] = struct{}{}
+	if err := k.start(s); err != nil {
+		k.warn(err)
+	}
+	return func() {
+		k.mu.Lock()
+		defer k.mu.Unlock()
+		k.remove(s)
+	}
+}
+
+func (k *kernelSources) warn(cause error) {
+	if !k.warned {
+		k.warned = true
+		k.log.Warn("going on without the kernel's metrics", "cause", cause)
+	}
+}
+
+func (k *kernelSources) start(s *kernelSource) error {
+	s.triedAt = time.Now()
+	folder := cgroup.FindHierarchy(s.cgroup, kernel.IsUnified)
+	if folder == "" {
+		return fmt.Errorf("the kernel's metrics need cgroup v2, and %s has no group in that tree", s.cgroup)
+	}
+	if err := k.load(); err != nil {
+		return err
+	}
+	watch, err := k.programs.Watch(kernel.Target{Folder: folder, Service: s.service, Interval: s.interval})
+	if err != nil {
+		return err
+	}
+	s.begin(k.registry, watch)
+	return nil
+}
+
+func (k *kernelSources) remove(s *kernelSource) {
+	if _, present := k.sources[s]; present && s.watch != nil {
+		k.registry.removeSource(s.service, s.id)
+		s.end()
+	}
+	delete(k.sources, s)
+}
+
+func (k *kernelSources) run(ctx context.Context) {
+	if k.mode == "" || k.mode == KernelOff {
+		return
+	}
+	ticker := time.NewTicker(namingPause)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case now := <-ticker.C:
+			k.poll(now)
+		}
+	}
+}
+
+func (k *kernelSources) poll(now time.Time) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for s := range k.sources {
+		var err error
+		if s.watch != nil {
+			err = s.poll(k.registry, now)
+		} else if k.loadErr == nil && now.Sub(s.triedAt) >= kernelRetryPause {
+			err = k.start(s)
+		}
+		if err != nil {
+			k.warn(err)
+		}
+	}
+}
+
+// close unloads the programs, without telling agents that the sources are gone.
+func (k *kernelSources) close() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.programs != nil {
+		k.programs.Close()
+	}
+	for s := range k.sources {
+		if s.watch != nil {
+			s.end()
+		}
+	}
+	clear(k.sources)
 }

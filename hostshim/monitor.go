@@ -51,6 +51,9 @@ func (s *Shim) addMonitor(ctx context.Context, monitor v1alpha1.MetricMonitor) e
 			p.id = fmt.Sprintf("%s#%d", p.id, len(targets[name]))
 		}
 		s.registry.setSource(name, p.id, sourceState{})
+		if target.Cgroup != "" {
+			s.staticKernel = append(s.staticKernel, &kernelSource{service: name, id: kernelPrefix + p.id, cgroup: target.Cgroup, interval: p.interval})
+		}
 	}
 	return nil
 }

@@ -143,9 +143,16 @@ func (r *reconciler) poll(ctx context.Context, service string, target cluster.Ta
 		defer p.source.Close()
 		p.run(ctx)
 	})
+	stopKernel := func() {}
+	if target.Kernel && target.Cgroup != "" {
+		stopKernel = r.kernel.add(&kernelSource{
+			service: service, id: kernelPrefix + target.ID, cgroup: target.Cgroup, place: target.Place, interval: p.interval,
+		})
+	}
 	return &runningPoller{target: target, stop: func() {
 		cancel()
 		running.Wait()
+		stopKernel()
 	}}
 }
 

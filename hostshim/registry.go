@@ -68,6 +68,9 @@ type sourceState struct {
 	warnings []string
 	// bridged is set if an application publishes the region's snapshots.
 	bridged bool
+	// kernel is set if the kernel writes the region. If refused is set too, it asks for a copy of a region that a device cannot register.
+	kernel  bool
+	refused func(cause error)
 	// failed says that it has no region because its program has crashed.
 	failed bool
 	pace   pace.Pace

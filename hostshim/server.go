@@ -58,6 +58,7 @@ func (c *controlServer) Attach(stream controlpb.Control_AttachServer) error {
 	}
 
 	id, s := rand.Text(), newSession(c.shim, stream, exporter)
+	s.readsKernel = first.GetHello().GetKernel()
 	c.mu.Lock()
 	full := len(c.sessions) >= maxAgents
 	if !full {

@@ -30,6 +30,8 @@ type session struct {
 	shim     *Shim
 	stream   controlpb.Control_AttachServer
 	exporter transport.Exporter
+	// readsKernel is unset for an agent from before the kernel source, which would misread its slots.
+	readsKernel bool
 
 	sequence uint64
 	exported map[string]exports // by service
@@ -145,10 +147,16 @@ func (s *session) export(c change, before exports) *controlpb.Service {
 		state := c.sources[id]
 		source := &controlpb.Source{Id: id, Live: state.live, Bridged: state.bridged, Error: state.err, Failed: state.failed, Poller: state.poller}
 		source.Warnings = state.warnings
+		source.Kernel = state.kernel
 		describePace(state.pace, source)
 		source.Pod, source.Container, source.Sidecars = state.place.Pod, state.place.Container, state.place.Sidecars
 		out.Sources, out.Hooked = append(out.Sources, source), out.Hooked || state.verdicts != nil
 		if state.region == nil {
+			continue
+		}
+		if state.kernel && !s.readsKernel {
+			state.region.Release()
+			source.Error = "this agent is too old to read the kernel's metrics: upgrade it"
 			continue
 		}
 		if names+len(state.series) > maxServiceNames {
@@ -164,7 +172,11 @@ func (s *session) export(c change, before exports) *controlpb.Service {
 			state.region.Release()
 		} else if ref, err = s.exporter.Export(state.region); err != nil {
 			state.region.Release()
-			source.Error = err.Error()
+			if state.refused != nil {
+				state.refused(err)
+			} else {
+				source.Error = err.Error()
+			}
 			continue
 		}
 		now[state.region] = ref

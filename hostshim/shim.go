@@ -70,10 +70,12 @@ type Shim struct {
 	node     string
 	registry *registry
 	pollers  []*poller
-	kernel   *kernelSources
 	taps     []*tap
 	hooks    *secretRefresher
 	tenants  tenants
+	kernel   *kernelSources
+	// staticKernel has the kernel sources of the monitors' static targets.
+	staticKernel []*kernelSource
 	// These two are nil outside Kubernetes.
 	reconciler *reconciler
 	follower   *cluster.Follower
@@ -90,7 +92,7 @@ type Shim struct {
 // then call Run, which frees all of that.
 func New(ctx context.Context, cfg Config) (*Shim, error) {
 	s := &Shim{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), registry: newRegistry(), local: local.NewExporter()}
-	s.kernel = &kernelSources{}
+	s.kernel = newKernelSources(cfg.Kernel, s.registry, s.log)
 	s.tenants.byName = map[string]*tenant{}
 	s.node, _ = os.Hostname() // without one, only Config.AgentName admits an agent by TLS
 	if err := s.open(ctx); err != nil {
@@ -120,6 +122,9 @@ func (s *Shim) open(ctx context.Context) error {
 		if err := s.openCluster(k); err != nil {
 			return err
 		}
+	}
+	if err := s.kernel.open(s.staticKernel); err != nil {
+		return err
 	}
 	for _, monitor := range s.cfg.NetworkMonitors {
 		if err := s.addNetworkMonitor(monitor); err != nil {
@@ -178,6 +183,7 @@ func (s *Shim) Run(ctx context.Context) error {
 	for _, t := range s.taps {
 		tasks.Go(func() { t.run(sources) })
 	}
+	tasks.Go(func() { s.kernel.run(sources) })
 	tasks.Go(func() { s.hooks.run(sources) })
 	if s.regions != nil {
 		tasks.Go(func() { s.local.Serve(sources, s.regions) })
@@ -202,6 +208,7 @@ func (s *Shim) close() {
 	for _, t := range s.taps {
 		t.close()
 	}
+	s.kernel.close()
 	s.registry.close()
 	if s.control != nil {
 		_ = s.control.Close()

@@ -105,15 +105,13 @@ func (f *feed) take(now time.Time, err error, detached bool) (time.Duration, boo
 		f.stamp = stamp
 		f.movedAt = now
 	}
-	if !moved && (!f.live || f.down) {
+	// The kernel's heartbeat ends with its hooks, and the counts that then stand still are not the service's.
+	if !moved && (!f.live || f.kernel || f.down) {
 		return 0, false
 	}
 	slots := f.frame.Slots()
 	for i, s := range f.slots {
-		value := math.Float64frombits(slots[s.index])
-		if s.integer {
-			value = float64(slots[s.index])
-		}
+		value := s.valueIn(slots)
 		moved = moved || detached && math.Float64bits(value) != math.Float64bits(f.values[i])
 		f.values[i] = value
 	}

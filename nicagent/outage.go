@@ -57,7 +57,8 @@ func (p *pipeline) judgeOutage(f *feed, t tick, readOK bool) {
 	switch {
 	case !f.readable():
 		failed = f.hasCrashed(t.now)
-	case !readOK:
+	// The kernel's stamp says nothing of the service. A series of its own tells of a stop.
+	case !readOK || f.kernel:
 	case f.live || f.bridged:
 		stalled = f.heartbeatStall(t)
 	default:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/microview-io/microview/api/v1alpha1"
@@ -48,11 +49,11 @@ type sourcePlan struct {
 	// paceProblem is the warning that its period deserves, if any.
 	paceProblem string
 	// These are as in controlpb.Source.
-	bridged, failed bool
-	poller          uint64
-	warnings        []string
-	series          []lmap.Series
-	slots           []slot // parallel to series
+	bridged, kernel, failed bool
+	poller                  uint64
+	warnings                []string
+	series                  []lmap.Series
+	slots                   []slot // parallel to series
 	// offered has every series, judged or not, and offeredSlots is parallel to them. Only a recording keeps them.
 	offered      *declare.Source
 	offeredSlots []slot
@@ -63,8 +64,20 @@ type sourcePlan struct {
 }
 
 type slot struct {
-	index   int32
-	integer bool
+	index                int32
+	integer, nanoseconds bool
+}
+
+// valueIn decodes the slot among a frame's.
+func (s slot) valueIn(words []uint64) float64 {
+	switch word := words[s.index]; {
+	case s.nanoseconds:
+		return float64(word) / float64(time.Second)
+	case s.integer:
+		return float64(word)
+	default:
+		return math.Float64frombits(word)
+	}
 }
 
 func newPlan(service *controlpb.Service, link *fabricLink) *plan {
@@ -96,6 +109,7 @@ func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis,
 	out.paceProblem = paceProblem(source)
 	out.warnings = source.GetWarnings()
 	out.bridged = source.GetBridged()
+	out.kernel = source.GetKernel()
 	out.failed = source.GetFailed()
 	out.poller = source.GetPoller()
 	if out.ref.Slots > region.MaxSlots {
@@ -117,7 +131,7 @@ func (p *plan) planSource(source *controlpb.Source, analysis *v1alpha1.Analysis,
 		s, known := control.DecodeSeries(wire)
 		if known && int(wire.GetSlot()) < out.ref.Slots {
 			offered.Series = append(offered.Series, declare.Offered{Series: s, Aggregation: wire.GetAggregation()})
-			slots = append(slots, slot{int32(wire.GetSlot()), wire.GetInteger()})
+			slots = append(slots, slot{int32(wire.GetSlot()), wire.GetInteger(), wire.GetNanoseconds()})
 		}
 	}
 	out.offered = &offered

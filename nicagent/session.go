@@ -78,7 +78,7 @@ func (a *agent) session(life context.Context, attached func()) error {
 		return err
 	}
 	// An error from Send is ignored, because the Recv that follows returns its cause.
-	hello := &controlpb.Hello{Version: control.Version, Rdma: a.device != nil}
+	hello := &controlpb.Hello{Version: control.Version, Rdma: a.device != nil, Kernel: true}
 	_ = stream.Send(&controlpb.AgentMessage{Message: &controlpb.AgentMessage_Hello{Hello: hello}})
 	first, err := stream.Recv()
 	if err != nil {

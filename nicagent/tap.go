@@ -1,7 +1,6 @@
 package nicagent
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -122,11 +121,7 @@ func (f *feed) appendOffered(values []float64) []float64 {
 	}
 	words := f.frame.Slots()
 	for _, s := range f.offeredSlots {
-		value := math.Float64frombits(words[s.index])
-		if s.integer {
-			value = float64(words[s.index])
-		}
-		values = append(values, value)
+		values = append(values, s.valueIn(words))
 	}
 	return values
 }

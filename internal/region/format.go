@@ -84,3 +84,13 @@ func (f Frame) CopyTo(dst Frame) {
 		dst[i] = atomic.LoadUint64(&f[i])
 	}
 }
+
+// Mirror makes a live region the same as another. The stamp is read first and stored last, so no slot is older than it.
+func (f Frame) Mirror(original Frame) {
+	stamp := original.Stamp()
+	slots := f.Slots()
+	for i := range slots {
+		atomic.StoreUint64(&slots[i], atomic.LoadUint64(&original.Slots()[i]))
+	}
+	f.SetStamp(stamp)
+}

@@ -24,6 +24,11 @@ func newMemoryFile(size int) (*os.File, error) {
 }
 
 func checkSize(file *os.File, size int) error {
+	// A BPF array has an anonymous inode. Its size is fixed, and the kernel refuses a mapping that is longer.
+	var system unix.Statfs_t
+	if unix.Fstatfs(int(file.Fd()), &system) == nil && system.Type == unix.ANON_INODE_FS_MAGIC {
+		return nil
+	}
 	seals, err := unix.FcntlInt(file.Fd(), unix.F_GET_SEALS, 0)
 	if err != nil || seals&unix.F_SEAL_SHRINK == 0 {
 		return errors.New("the region is not a memfd sealed against shrinking")

@@ -18,7 +18,7 @@ const Supported = runtime.GOOS == "linux"
 // ErrUnsupported is the answer where it does not.
 var ErrUnsupported = errors.New("shared memory for metrics needs Linux")
 
-// Region is a mapped memfd. It lives until its last holder releases it.
+// Region is a mapped memfd or BPF array. It lives until its last holder releases it.
 type Region struct {
 	// Frame is the header and the slots that were asked for, without the padding
 	// to a whole page.
@@ -43,6 +43,11 @@ func Create(slots int) (*Region, error) {
 	if err != nil {
 		return nil, fmt.Errorf("creating a region: %w", err)
 	}
+	return Adopt(file, slots)
+}
+
+// Adopt makes a region of a new memfd, or of a mappable BPF array, which the kernel writes. It takes over the file.
+func Adopt(file *os.File, slots int) (*Region, error) {
 	// Linux 6.1 cannot register a read-only mapping for RDMA.
 	r, err := mapFile(file, nil, slots, unix.PROT_READ|unix.PROT_WRITE)
 	if err != nil {
@@ -100,7 +105,7 @@ func mmap(fd int, at unsafe.Pointer, slots, protection, flags int) (*Region, err
 	return r, nil
 }
 
-// File is the memfd of a region made by Create, to hand to a reader or writer.
+// File is that of a region made by Create or Adopt, to hand to a reader or writer.
 func (r *Region) File() *os.File { return r.file }
 
 // Memory is the whole mapping, to register with a device.

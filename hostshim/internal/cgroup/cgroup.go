@@ -33,10 +33,7 @@ func Open(folder string) (source.Source, error) {
 }
 
 func (c *cgroup) open() error {
-	folder, err := filepath.Abs(c.folder)
-	if err == nil {
-		folder, err = filepath.EvalSymlinks(folder)
-	}
+	folder, err := realPath(c.folder)
 	if err != nil {
 		return fmt.Errorf("cgroup %s: %w", c.folder, err)
 	}
@@ -98,6 +95,27 @@ func cpuTime(sample *source.Sample) float64 {
 }
 
 func (c *cgroup) Close() { c.files.Close() }
+
+// FindHierarchy returns the first of a group's folders, one in each hierarchy, that is wanted. It returns "" if none is.
+func FindHierarchy(folder string, wanted func(folder string) bool) string {
+	folder, err := realPath(folder)
+	if err != nil {
+		return ""
+	}
+	folders := hierarchies(folder)
+	if i := slices.IndexFunc(folders, wanted); i >= 0 {
+		return folders[i]
+	}
+	return ""
+}
+
+func realPath(folder string) (string, error) {
+	folder, err := filepath.Abs(folder)
+	if err != nil {
+		return "", err
+	}
+	return filepath.EvalSymlinks(folder)
+}
 
 // hierarchies returns the group's folder in each mounted hierarchy.
 func hierarchies(folder string) []string {

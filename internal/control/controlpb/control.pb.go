@@ -445,9 +445,11 @@ func (*ShimMessage_Removed) isShimMessage_Message() {}
 func (*ShimMessage_Hooks) isShimMessage_Message() {}
 
 type Hello struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Version       uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
-	Rdma          bool                   `protobuf:"varint,2,opt,name=rdma,proto3" json:"rdma,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Rdma    bool                   `protobuf:"varint,2,opt,name=rdma,proto3" json:"rdma,omitempty"`
+	// It knows the fields kernel and nanoseconds.
+	Kernel        bool `protobuf:"varint,3,opt,name=kernel,proto3" json:"kernel,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -492,6 +494,13 @@ func (x *Hello) GetVersion() uint32 {
 func (x *Hello) GetRdma() bool {
 	if x != nil {
 		return x.Rdma
+	}
+	return false
+}
+
+func (x *Hello) GetKernel() bool {
+	if x != nil {
+		return x.Kernel
 	}
 	return false
 }
@@ -859,7 +868,9 @@ type Source struct {
 	// that appears together with such a change need not be new at the source.
 	Poller uint64 `protobuf:"varint,15,opt,name=poller,proto3" json:"poller,omitempty"`
 	// What the user should know of this source, and what to do about it.
-	Warnings      []string `protobuf:"bytes,16,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,16,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The kernel writes it. It is live, and is current only for as long as its stamp moves.
+	Kernel        bool `protobuf:"varint,17,opt,name=kernel,proto3" json:"kernel,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1006,6 +1017,13 @@ func (x *Source) GetWarnings() []string {
 	return nil
 }
 
+func (x *Source) GetKernel() bool {
+	if x != nil {
+		return x.Kernel
+	}
+	return false
+}
+
 type Region struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -1087,7 +1105,9 @@ type Series struct {
 	// The application's choice, which a monitor's rule overrides.
 	Aggregation string `protobuf:"bytes,7,opt,name=aggregation,proto3" json:"aggregation,omitempty"`
 	// A summary's quantile, which describes the last minutes and not the tick.
-	Windowed      bool `protobuf:"varint,8,opt,name=windowed,proto3" json:"windowed,omitempty"`
+	Windowed bool `protobuf:"varint,8,opt,name=windowed,proto3" json:"windowed,omitempty"`
+	// The slot is an integer of nanoseconds, and the series is in seconds.
+	Nanoseconds   bool `protobuf:"varint,9,opt,name=nanoseconds,proto3" json:"nanoseconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1174,6 +1194,13 @@ func (x *Series) GetAggregation() string {
 func (x *Series) GetWindowed() bool {
 	if x != nil {
 		return x.Windowed
+	}
+	return false
+}
+
+func (x *Series) GetNanoseconds() bool {
+	if x != nil {
+		return x.Nanoseconds
 	}
 	return false
 }
@@ -2003,10 +2030,11 @@ const file_control_proto_rawDesc = "" +
 	"\aservice\x18\x03 \x01(\v2\x1d.microview.control.v1.ServiceH\x00R\aservice\x12\x1a\n" +
 	"\aremoved\x18\x04 \x01(\tH\x00R\aremoved\x123\n" +
 	"\x05hooks\x18\x05 \x01(\v2\x1b.microview.control.v1.HooksH\x00R\x05hooksB\t\n" +
-	"\amessage\"5\n" +
+	"\amessage\"M\n" +
 	"\x05Hello\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x12\n" +
-	"\x04rdma\x18\x02 \x01(\bR\x04rdma\"=\n" +
+	"\x04rdma\x18\x02 \x01(\bR\x04rdma\x12\x16\n" +
+	"\x06kernel\x18\x03 \x01(\bR\x06kernel\"=\n" +
 	"\aWelcome\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12\x18\n" +
 	"\asession\x18\x02 \x01(\tR\asession\"\xeb\x01\n" +
@@ -2032,7 +2060,7 @@ const file_control_proto_rawDesc = "" +
 	"\asecrets\x18\x03 \x03(\v2'.microview.control.v1.Hook.SecretsEntryR\asecrets\x1a:\n" +
 	"\fSecretsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xd7\x04\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\xef\x04\n" +
 	"\x06Source\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x124\n" +
 	"\x06region\x18\x02 \x01(\v2\x1c.microview.control.v1.RegionR\x06region\x12\x12\n" +
@@ -2050,7 +2078,8 @@ const file_control_proto_rawDesc = "" +
 	"\x06failed\x18\r \x01(\bR\x06failed\x12\x18\n" +
 	"\abridged\x18\x0e \x01(\bR\abridged\x12\x16\n" +
 	"\x06poller\x18\x0f \x01(\x04R\x06poller\x12\x1a\n" +
-	"\bwarnings\x18\x10 \x03(\tR\bwarnings\"<\n" +
+	"\bwarnings\x18\x10 \x03(\tR\bwarnings\x12\x16\n" +
+	"\x06kernel\x18\x11 \x01(\bR\x06kernel\"<\n" +
 	"\aPacedBy\x12\f\n" +
 	"\bOVERLOAD\x10\x00\x12\n" +
 	"\n" +
@@ -2062,7 +2091,7 @@ const file_control_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\rR\x05slots\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\x04R\aaddress\x12\x10\n" +
-	"\x03key\x18\x04 \x01(\rR\x03key\"\xf0\x02\n" +
+	"\x03key\x18\x04 \x01(\rR\x03key\"\x92\x03\n" +
 	"\x06Series\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x123\n" +
 	"\x06labels\x18\x02 \x03(\v2\x1b.microview.control.v1.LabelR\x06labels\x125\n" +
@@ -2071,7 +2100,8 @@ const file_control_proto_rawDesc = "" +
 	"\x04slot\x18\x05 \x01(\rR\x04slot\x12\x18\n" +
 	"\ainteger\x18\x06 \x01(\bR\ainteger\x12 \n" +
 	"\vaggregation\x18\a \x01(\tR\vaggregation\x12\x1a\n" +
-	"\bwindowed\x18\b \x01(\bR\bwindowed\"d\n" +
+	"\bwindowed\x18\b \x01(\bR\bwindowed\x12 \n" +
+	"\vnanoseconds\x18\t \x01(\bR\vnanoseconds\"d\n" +
 	"\x04Kind\x12\t\n" +
 	"\x05GAUGE\x10\x00\x12\v\n" +
 	"\aCOUNTER\x10\x01\x12\a\n" +

@@ -1,0 +1,209 @@
+// What is kept of a TCP connection, and of the segment in hand. A connection keeps lengths and times, and no payload.
+//
+// The side that connected is the asker, and the other the answerer. A connection is served if the watched cgroup
+// answers, and a call if it asks. The same code follows both.
+#pragma once
+
+#include "region.h"
+
+enum protocol {
+	// Nothing is known but that the two sides take turns.
+	PROTOCOL_UNKNOWN,
+	PROTOCOL_HTTP1,
+	PROTOCOL_HTTP2,
+	PROTOCOL_REDIS,
+	PROTOCOL_POSTGRESQL,
+	PROTOCOL_MYSQL,
+	PROTOCOL_TLS,
+	// It has no requests that can or should be counted.
+	PROTOCOL_IGNORED,
+};
+
+// The longest header that frames a message is that of HTTP/2.
+#define MAX_FRAMING 9
+
+// A flow is one direction of a connection.
+struct flow {
+	u32 next_sequence;
+	// So many bytes of the present message have yet to come.
+	u32 skip;
+	// This has the part of a message's type and length at which the last segment ended.
+	u8 framing[MAX_FRAMING];
+	u8 framing_length;
+	u8 started;
+	// This is set while it is not known where the next message begins.
+	u8 lost;
+};
+
+// The hooks of the two directions can run at once, on two CPUs. They share pending, which they change atomically.
+// A race for any other field can spoil one latency, and no count.
+struct connection {
+	// The oldest of the requests that are pending came at started_at. They all count as waiting since waiting_second.
+	u64 started_at;
+	u64 asked_at;
+	u64 answered_at;
+	s32 pending;
+	u32 waiting_second;
+
+	u32 generation;
+	u32 watch_index;
+	u32 watch_serial;
+	struct flow asks;
+	struct flow answers;
+
+	u8 protocol;
+	u8 is_call;
+	// This is set if the asker belongs to the same service.
+	u8 is_internal;
+	u8 caller_known;
+	u8 closed;
+	u8 asker_closed;
+	// This counts the tries at recognising the protocol.
+	u8 guesses;
+	// This is set once two requests have been pending together.
+	u8 pipelined;
+
+	// These describe the pending requests. One that may_block says so itself, and one that may_poll only could be a long poll.
+	u8 may_block;
+	u8 may_poll;
+	u8 came_apart;
+	u8 backlogged;
+
+	// These are of HTTP/1.
+	u8 ever_quick;
+	u8 ever_slow;
+	// These are of TLS.
+	u8 handshaking;
+	u8 finished_due;
+	u8 may_multiplex;
+	u8 first_request;
+	u32 last_request_length;
+
+	u32 introduced_second;
+	u32 retransmissions;
+	struct party peer;
+};
+
+#define PEEK 16
+
+// A segment is the payload of one packet, with what has been found in it.
+struct segment {
+	u64 now;
+	// These are offsets in the packet.
+	u32 begin;
+	u32 cursor;
+	u32 end;
+	// This is how much the answerer has been sent and has not read, if it is on this side.
+	u32 unread;
+	// These are its first bytes, and those that were last peeked at. Both are zero past its end.
+	u8 head[PEEK] __attribute__((aligned(8)));
+	u8 bytes[PEEK] __attribute__((aligned(8)));
+
+	u32 requests;
+	u32 answers;
+	u32 failures;
+	u8 is_ask;
+	// This is set if the asker has more to send than the answerer has taken.
+	u8 backlogged;
+	u8 may_block;
+	u8 may_poll;
+};
+
+#define ALL_PENDING 0x7fffffff
+
+// A walk is what each step of a loop over a segment's messages needs.
+struct walk {
+	struct __sk_buff *packet;
+	struct segment *segment;
+	struct connection *connection;
+};
+
+// These are what a step returns to bpf_loop.
+#define NEXT 0
+#define STOP 1
+
+// A packet of 64 KiB has fewer messages than this in any of the protocols.
+#define MAX_STEPS 16384
+
+// load copies up to size bytes of the segment, from an offset in the packet. It returns how many there were.
+static __always_inline u32 load(struct __sk_buff *packet, struct segment *segment, u32 offset, void *to, u32 size)
+{
+	if (offset >= segment->end)
+		return 0;
+	u64 length = segment->end - offset;
+	if (length > size)
+		length = size;
+	OPAQUE(length);
+	if (length == 0 || length > size || bpf_skb_load_bytes(packet, offset, to, length))
+		return 0;
+	return length;
+}
+
+// peek fills the segment's bytes from its cursor, and returns how many there were.
+SEPARATE int peek(struct __sk_buff *packet, struct segment *segment)
+{
+	if (!segment)
+		return 0;
+	if (segment->cursor == segment->begin) {
+		*(u64 *)segment->bytes = *(u64 *)segment->head;
+		*(u64 *)(segment->bytes + 8) = *(u64 *)(segment->head + 8);
+		u32 length = segment->end - segment->begin;
+		return length < PEEK ? length : PEEK;
+	}
+	*(u64 *)segment->bytes = 0;
+	*(u64 *)(segment->bytes + 8) = 0;
+	return load(packet, segment, segment->cursor, segment->bytes, PEEK);
+}
+
+// pass moves the cursor past so many bytes, of which the later segments may have some.
+static __always_inline void pass(struct segment *segment, struct flow *flow, u32 length)
+{
+	u32 left = segment->end - segment->cursor;
+	u32 here = length < left ? length : left;
+	segment->cursor += here;
+	flow->skip = length - here;
+}
+
+// read_framing puts the next message's header of size bytes in the segment's bytes, and moves the cursor past it.
+// It returns 0 if the segment ends first.
+SEPARATE int read_framing(struct __sk_buff *packet, struct segment *segment, struct flow *flow, u32 size)
+{
+	if (!segment || !flow)
+		return 0;
+	u32 available = peek(packet, segment);
+	if (flow->framing_length == 0 && available >= size) {
+		segment->cursor += size;
+		return 1;
+	}
+	for (u32 i = 0; i < MAX_FRAMING && i < available; i++) {
+		u64 have = flow->framing_length;
+		OPAQUE(have);
+		if (have >= size || have >= MAX_FRAMING)
+			break;
+		flow->framing[have] = segment->bytes[i];
+		flow->framing_length = have + 1;
+		segment->cursor++;
+	}
+	if (flow->framing_length < size)
+		return 0;
+	__builtin_memcpy(segment->bytes, flow->framing, MAX_FRAMING);
+	flow->framing_length = 0;
+	return 1;
+}
+
+// A flow that has lost its place tries again at the start of each segment.
+static __always_inline void lose_place(struct flow *flow)
+{
+	flow->lost = 1;
+	flow->skip = 0;
+	flow->framing_length = 0;
+}
+
+static __always_inline u32 big_endian32(const u8 *b) { return (u32)b[0] << 24 | b[1] << 16 | b[2] << 8 | b[3]; }
+
+static __always_inline u32 big_endian24(const u8 *b) { return b[0] << 16 | b[1] << 8 | b[2]; }
+
+static __always_inline bool is_digit(u8 b) { return b >= '0' && b <= '9'; }
+
+// WORD is four characters as they lie in memory.
+#define WORD(a, b, c, d) ((u32)(a) | (u32)(b) << 8 | (u32)(c) << 16 | (u32)(d) << 24)

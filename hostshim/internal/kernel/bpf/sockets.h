@@ -1,0 +1,267 @@
+// The hooks on a watched cgroup's packets. They let every packet pass, and this kind of program cannot change one.
+//
+// Where watched cgroups nest, a hook runs once for each of them. A segment's sequence number shows the repeat.
+#pragma once
+
+#include "callers.h"
+#include "headers.h"
+#include "protocols.h"
+#include "watches.h"
+
+#define PASS 1
+#define MAX_EARLY_CONNECTIONS 1024
+// No window is this large, so a segment that lies further from the next expected byte is not the peer's.
+#define MAX_WINDOW (1 << 30)
+// An answerer with this much unread is holding the asker back. It is about half of a new socket's window.
+#define BACKLOG 32768
+
+// These two have an entry for each socket, which the kernel frees with it.
+struct {
+	__uint(type, BPF_MAP_TYPE_SK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct connection);
+} connections SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_SK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct streams);
+} http2_streams SEC(".maps");
+
+// A request that comes with the end of the handshake, as under TCP_DEFER_ACCEPT, is seen before its socket
+// exists. Its connection waits here, by the asker's address.
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, MAX_EARLY_CONNECTIONS);
+	__type(key, struct party);
+	__type(value, struct connection);
+} early_connections SEC(".maps");
+
+static const struct connection new_connection;
+
+static __always_inline struct sock *sock_of(struct tcp_sock *socket) { return &socket->inet_conn.icsk_inet.sk; }
+
+// begin_connection starts to follow one for a watch. An early one is of a socket that listens.
+SEPARATE int begin_connection(struct __sk_buff *context, struct packet *packet, struct connection *connection, struct watch *watch, bool accepted)
+{
+	if (!packet || !connection || !watch)
+		return 0;
+	struct party remote = {.watch_serial = watch->serial};
+	read_remote(context, packet, &remote);
+	struct connection *early = accepted ? bpf_map_lookup_elem(&early_connections, &remote) : NULL;
+	if (early) {
+		*connection = *early;
+		bpf_map_delete_elem(&early_connections, &remote);
+		return 0;
+	}
+	*connection = new_connection;
+	connection->watch_serial = watch->serial;
+	connection->peer = remote;
+	connection->is_call = !accepted;
+	return 0;
+}
+
+// watch_of_connection finds the watch, and begins the connection if it is new to that.
+static __always_inline struct watch *watch_of_connection(struct __sk_buff *context, struct packet *packet, struct tcp_sock *socket, struct connection *connection)
+{
+	u32 current = generation;
+	if (connection->generation == current)
+		return watch_at(connection->watch_index);
+	u32 index = watch_index_of(sock_of(socket)->sk_cgrp_data.cgroup);
+	struct watch *watch = watch_at(index);
+	if (watch && connection->watch_serial != watch->serial) {
+		// An accepted socket inherits its listener's backlog, which shows the role however old the connection is.
+		// A backlog can be zero, but a socket that connects is first seen with its own SYN.
+		bool is_asked_first = packet->is_ingress && socket->bytes_sent == 0 && context->len > packet->payload;
+		begin_connection(context, packet, connection, watch, sock_of(socket)->sk_max_ack_backlog > 0 || is_asked_first);
+		connection->retransmissions = socket->total_retrans;
+	}
+	connection->watch_index = index;
+	connection->generation = current;
+	return watch;
+}
+
+static __always_inline struct connection *early_connection(struct __sk_buff *context, struct packet *packet, struct watch *watch)
+{
+	struct party remote = {.watch_serial = watch->serial};
+	read_remote(context, packet, &remote);
+	bpf_map_update_elem(&early_connections, &remote, &new_connection, BPF_NOEXIST);
+	struct connection *connection = bpf_map_lookup_elem(&early_connections, &remote);
+	if (connection)
+		connection->watch_serial = watch->serial;
+	return connection;
+}
+
+// open_segment describes the bytes of the packet that have not been seen before. It returns 0 if there are none.
+SEPARATE int open_segment(struct __sk_buff *context, struct packet *packet, struct segment *segment, struct connection *connection, struct watch *watch)
+{
+	if (!packet || !segment || !connection || !watch)
+		return 0;
+	struct flow *flow = segment->is_ask ? &connection->asks : &connection->answers;
+	// A SYN takes a sequence number before any payload.
+	u32 sequence = packet->sequence + !!(packet->flags & TCP_SYN);
+	u32 length = context->len - packet->payload;
+	s32 gap = flow->started ? sequence - flow->next_sequence : 0;
+	if (gap < 0 && -gap >= length)
+		return 0;
+	if (gap > 0 && gap <= flow->skip) {
+		flow->skip -= gap;
+	} else if (gap > 0) {
+		lose_place(flow);
+	}
+	flow->next_sequence = sequence + length;
+	flow->started = 1;
+	segment->begin = gap < 0 ? packet->payload - gap : packet->payload;
+	segment->cursor = segment->begin;
+	segment->end = context->len;
+	segment->now = bpf_ktime_get_ns();
+	load(context, segment, segment->begin, segment->head, PEEK);
+
+	if (segment->is_ask && !connection->caller_known && connection->introduced_second != second_of(segment->now))
+		meet(watch, connection, (u64)packet->sequence << 32 | packet->acknowledgement, packet->local_port, segment->now);
+	return 1;
+}
+
+static __always_inline struct streams *streams_of(struct tcp_sock *socket, struct connection *connection, u64 flags)
+{
+	struct streams *streams = bpf_sk_storage_get(&http2_streams, socket, NULL, flags);
+	if (!streams || streams->watch_serial == connection->watch_serial)
+		return streams;
+	if (streams->watch_serial != 0) {
+		// They are those of an earlier watch.
+		bpf_sk_storage_delete(&http2_streams, socket);
+		return NULL;
+	}
+	streams->watch_serial = connection->watch_serial;
+	return streams;
+}
+
+static __always_inline void follow_payload(struct __sk_buff *context, struct packet *packet, struct tcp_sock *socket, struct connection *connection, struct watch *watch, bool is_early)
+{
+	struct segment segment = {.is_ask = packet->is_ingress != connection->is_call};
+	if (connection->protocol == PROTOCOL_IGNORED || !open_segment(context, packet, &segment, connection, watch))
+		return;
+	if (connection->is_call) {
+		segment.backlogged = socket->write_seq != connection->asks.next_sequence;
+	} else if (!is_early) {
+		segment.unread = socket->rcv_nxt - socket->copied_seq;
+		segment.backlogged = segment.unread + segment.end - segment.begin >= BACKLOG;
+	}
+
+	if (connection->protocol != PROTOCOL_HTTP2)
+		follow_segment(context, &segment, connection, watch);
+	struct flow *flow = segment.is_ask ? &connection->asks : &connection->answers;
+	if (connection->protocol == PROTOCOL_HTTP2) {
+		struct streams *streams = is_early ? NULL : streams_of(socket, connection, BPF_SK_STORAGE_GET_F_CREATE);
+		struct http2_walk walk = {context, &segment, connection, watch, streams};
+		if (streams)
+			parse_http2(&walk);
+		else
+			lose_place(flow);
+	}
+	if (segment.failures)
+		count_failures(watch, connection, segment.failures);
+	if (flow->lost && (connection->protocol == PROTOCOL_HTTP2 || connection->protocol == PROTOCOL_POSTGRESQL))
+		count_uncounted(watch, UNCOUNTED_UNPARSED);
+}
+
+static __always_inline void follow_close(struct packet *packet, struct tcp_sock *socket, struct connection *connection, struct watch *watch)
+{
+	bool from_asker = packet->is_ingress != connection->is_call;
+	bool is_reset = packet->flags & TCP_RST;
+	if (from_asker)
+		connection->asker_closed = 1;
+	// An asker that has sent its FIN may still be reading.
+	if (connection->closed || (from_asker && !is_reset))
+		return;
+	connection->closed = 1;
+	u8 state = sock_of(socket)->__sk_common.skc_state;
+	if (connection->is_call && is_reset && packet->is_ingress) {
+		if (state == BPF_TCP_SYN_SENT)
+			__sync_fetch_and_add(&peer_of(watch, &connection->peer)->refused, 1);
+		else if (state == BPF_TCP_ESTABLISHED)
+			__sync_fetch_and_add(&peer_of(watch, &connection->peer)->resets, 1);
+	}
+	if (connection->pending > 0)
+		abandon_requests(watch, connection, bpf_ktime_get_ns());
+	if (connection->protocol == PROTOCOL_HTTP2)
+		abandon_streams(watch, connection, streams_of(socket, connection, 0), bpf_ktime_get_ns());
+}
+
+static __always_inline void follow_call(struct packet *packet, struct tcp_sock *socket, struct connection *connection, struct watch *watch)
+{
+	// The kernel counts a retransmission before it sends it, and a repeated SYN too.
+	s32 retransmitted = socket->total_retrans - connection->retransmissions;
+	if (retransmitted > 0) {
+		connection->retransmissions += retransmitted;
+		__sync_fetch_and_add(&peer_of(watch, &connection->peer)->retransmissions, retransmitted);
+	}
+}
+
+static __always_inline void follow_packet(struct __sk_buff *context, bool is_ingress)
+{
+	struct packet packet = {.is_ingress = is_ingress};
+	if (!read_headers(context, &packet))
+		return;
+	bool has_payload = context->len > packet.payload;
+	bool connects = !is_ingress && (packet.flags & (TCP_SYN | TCP_ACK)) == TCP_SYN;
+	bool closes = packet.flags & (TCP_FIN | TCP_RST);
+	struct bpf_sock *any_socket = context->sk;
+	if (!(has_payload || connects || closes) || !any_socket)
+		return;
+	struct tcp_sock *socket = bpf_skc_to_tcp_sock(any_socket);
+	if (!socket)
+		return;
+
+	struct connection *connection;
+	struct watch *watch;
+	u8 state = sock_of(socket)->__sk_common.skc_state;
+	bool is_early = state == BPF_TCP_LISTEN;
+	if (is_early) {
+		if (!is_ingress || !has_payload)
+			return;
+		watch = watch_at(watch_index_of(sock_of(socket)->sk_cgrp_data.cgroup));
+		connection = watch ? early_connection(context, &packet, watch) : NULL;
+	} else {
+		if (is_ingress && state != BPF_TCP_SYN_SENT && packet.sequence - socket->rcv_nxt + MAX_WINDOW > 2U * MAX_WINDOW)
+			return;
+		connection = bpf_sk_storage_get(&connections, socket, NULL, BPF_SK_STORAGE_GET_F_CREATE);
+		if (!connection) {
+			watch = watch_at(watch_index_of(sock_of(socket)->sk_cgrp_data.cgroup));
+			if (watch)
+				count_uncounted(watch, UNCOUNTED_SOCKETS);
+			return;
+		}
+		if (connects && connection->closed) {
+			// The socket is used again, perhaps for another peer.
+			connection->generation = 0;
+			connection->watch_serial = 0;
+		}
+		watch = watch_of_connection(context, &packet, socket, connection);
+	}
+	if (!watch || !connection)
+		return;
+
+	if (connection->is_call && !is_ingress)
+		follow_call(&packet, socket, connection, watch);
+	if (has_payload && !(packet.flags & TCP_RST))
+		follow_payload(context, &packet, socket, connection, watch, is_early);
+	if (closes && !is_early)
+		follow_close(&packet, socket, connection, watch);
+}
+
+SEC("cgroup_skb/ingress")
+int count_ingress(struct __sk_buff *context)
+{
+	follow_packet(context, true);
+	return PASS;
+}
+
+SEC("cgroup_skb/egress")
+int count_egress(struct __sk_buff *context)
+{
+	follow_packet(context, false);
+	return PASS;
+}
