@@ -8,6 +8,7 @@ type Meaning struct {
 	Category string
 	// Group joins the series that are read together, and is usually the name of the main one.
 	// Requests share it with their Failures, Latency and Waiting, and a Resource with its Limit.
+	// A counter of Saturation that is one cause of another has the name of that other.
 	Group string
 	// Failed is set for a series of Requests or Latency whose labels say that the service failed
 	// those requests. A client's own mistake, such as a status of 404, does not count.

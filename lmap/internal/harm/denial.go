@@ -11,11 +11,16 @@ const (
 	denialMargin = 1.5
 	// A finding ends after no time has been lost for twice as long as the counter last took to move, within these bounds.
 	minDenialPause, maxDenialPause = 1, 30
+	// A counter explains another's finding once it has this share of the evidence for one of its own.
+	causeShare = 0.25
 )
 
 // denialTest finds a source that is denied a resource: throttled, starved of CPU, or killed for lack of memory.
 type denialTest struct {
 	feature feature
+	// name is the counter's, and group is that of the counter which it is a part of, as throttling is of CPU pressure.
+	// They are the same for one that is part of no other.
+	name, group string
 	// timed is set if the counter is of time, and otherwise it is of events.
 	timed bool
 	// increase is the counter's since the last observation.
@@ -50,6 +55,8 @@ func (src *source) connectDenials() {
 			if k := slices.IndexFunc(before, matches); k >= 0 {
 				test = before[k]
 			}
+			test.name = s.Name
+			test.group = groupOf(s.Series)
 			test.timed = s.Meaning.Unit.InSeconds() > 0
 			j = len(src.denials)
 			src.denials = append(src.denials, test)
@@ -103,13 +110,40 @@ func (d *denialTest) report(s *Scorer) {
 	if !d.open {
 		return
 	}
+	blamed := d.cause(s)
 	finding := Finding{
-		Impact: alarm.Saturation, Metric: d.feature.name, Category: d.feature.category, Strength: 1,
-		Observed: d.rate, Expected: d.history.usual.ratio(), Unit: "1/s",
+		Impact: alarm.Saturation, Metric: blamed.feature.name, Category: blamed.feature.category, Strength: 1,
+		Observed: blamed.recentRate(), Expected: blamed.history.usual.ratio(), Unit: "1/s",
 	}
 	if d.timed {
 		finding.Strength = d.rate / s.Saturation
 		finding.Unit = "s/s"
 	}
 	s.add(finding)
+}
+
+// cause returns the part of this counter that has lost the most time, or the counter itself if no part has lost much.
+// Another source may have the parts. So CPU pressure is blamed on a limit or on a rival, which the user can act on.
+func (d *denialTest) cause(s *Scorer) *denialTest {
+	cause := d
+	most := 0.0
+	for _, src := range s.sources {
+		for _, part := range src.denials {
+			isPart := part.group == d.name && part.name != d.name
+			hasEvidence := part.open || part.excess.sum >= causeShare*s.Outage
+			if isPart && hasEvidence && part.recentRate() > most {
+				cause = part
+				most = part.recentRate()
+			}
+		}
+	}
+	return cause
+}
+
+// recentRate is that at which the counter has moved, since it began to move too much.
+func (d *denialTest) recentRate() float64 {
+	if d.open {
+		return d.rate
+	}
+	return d.excess.run.ratio()
 }

@@ -2,7 +2,11 @@
 builtin: true
 detect: [cgroup_cpu_*, cgroup_memory_*, cgroup_io_*, cgroup_pids]
 meanings:
-  - metrics: [cgroup_cpu_throttled_seconds_total, cgroup_cpu_pressure_some_seconds_total, cgroup_memory_pressure_some_seconds_total]
+  - metrics: [cgroup_cpu_throttled_seconds_total]
+    signal: saturation
+    unit: seconds
+    group: cgroup_cpu_pressure_some_seconds_total
+  - metrics: [cgroup_cpu_pressure_some_seconds_total, cgroup_memory_pressure_some_seconds_total]
     signal: saturation
     unit: seconds
   - metrics: [cgroup_memory_oom_kills_total]

@@ -47,6 +47,7 @@ meanings:
     labels: {rival: ["*"]}
     signal: saturation
     unit: seconds
+    group: cgroup_cpu_pressure_some_seconds_total
     category: cpu
   - metrics: [kernel_running]
     signal: up
