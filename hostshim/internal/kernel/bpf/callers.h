@@ -52,7 +52,9 @@ SEPARATE int meet(struct watch *watch, struct connection *connection, u64 number
 		take_pending(watch, connection, now, ALL_PENDING);
 		connection->protocol = PROTOCOL_IGNORED;
 	} else {
-		bpf_map_update_elem(&peer_services, &caller->dialled, &watch->service, BPF_ANY);
+		// Linux 6.1 does not take a function's argument as a map's value.
+		u64 service = watch->service;
+		bpf_map_update_elem(&peer_services, &caller->dialled, &service, BPF_ANY);
 		if (is_internal)
 			take_pending(watch, connection, now, ALL_PENDING);
 		connection->is_internal = is_internal;

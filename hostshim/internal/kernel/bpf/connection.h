@@ -130,11 +130,14 @@ static __always_inline u32 load(struct __sk_buff *packet, struct segment *segmen
 {
 	if (offset >= segment->end)
 		return 0;
-	u64 length = segment->end - offset;
-	if (length > size)
-		length = size;
-	OPAQUE(length);
-	if (length == 0 || length > size || bpf_skb_load_bytes(packet, offset, to, length))
+	// Linux 6.1 learns nothing from a comparison with zero, so the length is made by adding one.
+	u64 last = segment->end - offset - 1;
+	OPAQUE(last);
+	if (last >= size)
+		last = size - 1;
+	OPAQUE(last);
+	u64 length = last + 1;
+	if (bpf_skb_load_bytes(packet, offset, to, length))
 		return 0;
 	return length;
 }

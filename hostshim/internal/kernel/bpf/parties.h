@@ -40,16 +40,18 @@ static __always_inline u32 claim_slot(struct claim *claims, u32 slots, struct pa
 	return OTHER_SLOT;
 }
 
-SEPARATE int slot_of(struct watch *watch, struct party *party)
+SEPARATE int slot_of(struct watch *watch, struct party *argument)
 {
-	if (!watch || !party)
+	if (!watch || !argument)
 		return OTHER_SLOT;
-	u32 *known = bpf_map_lookup_elem(&party_slots, party);
+	// Linux 6.1 does not take a function's argument as a map's key.
+	struct party party = *argument;
+	u32 *known = bpf_map_lookup_elem(&party_slots, &party);
 	if (known)
 		return *known;
-	if (party->port)
-		return claim_slot(watch->peer_claims, PEER_SLOTS, party);
-	return claim_slot(watch->rival_claims, RIVAL_SLOTS, party);
+	if (party.port)
+		return claim_slot(watch->peer_claims, PEER_SLOTS, &party);
+	return claim_slot(watch->rival_claims, RIVAL_SLOTS, &party);
 }
 
 static __always_inline struct peer *peer_of(struct watch *watch, struct party *party)
