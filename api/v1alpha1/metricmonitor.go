@@ -74,6 +74,12 @@ type Pipeline struct {
 	// +kubebuilder:default=true
 	Cgroups *bool `json:"cgroups,omitempty"`
 
+	// Kernel adds each container's requests, calls and run-queue waits, which eBPF
+	// programs count. In a cluster it needs the chart's kernel.enabled. It is counted
+	// by cgroup, so cgroups: false turns it off too.
+	// +kubebuilder:default=true
+	Kernel *bool `json:"kernel,omitempty"`
+
 	// SDK adds the metrics of applications that mount the microview.io CSI volume.
 	// +kubebuilder:default=true
 	SDK *bool `json:"sdk,omitempty"`

@@ -1014,6 +1014,11 @@ func (in *Pipeline) DeepCopyInto(out *Pipeline) {
 		*out = new(bool)
 		**out = **in
 	}
+	if in.Kernel != nil {
+		in, out := &in.Kernel, &out.Kernel
+		*out = new(bool)
+		**out = **in
+	}
 	if in.SDK != nil {
 		in, out := &in.SDK, &out.SDK
 		*out = new(bool)

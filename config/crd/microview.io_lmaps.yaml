@@ -298,6 +298,13 @@ spec:
                 x-kubernetes-validations:
                 - message: must be a time from 10ms to 1h
                   rule: duration(self) >= duration('10ms') && duration(self) <= duration('1h')
+              kernel:
+                default: true
+                description: |-
+                  Kernel adds each container's requests, calls and run-queue waits, which eBPF
+                  programs count. In a cluster it needs the chart's kernel.enabled. It is counted
+                  by cgroup, so cgroups: false turns it off too.
+                type: boolean
               maxFeatures:
                 default: 2048
                 description: |-

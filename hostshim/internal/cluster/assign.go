@@ -75,7 +75,10 @@ func (f *Follower) assign(ctx context.Context, key string, now time.Time) (again
 		service.Origin.ServiceName = traceService(&spec.Pipeline, pod, spec.Workload.Name)
 		service.Targets = append(service.Targets, endpointTargets(spec.PodMetricsEndpoints, pod)...)
 		if spec.Cgroups == nil || *spec.Cgroups {
-			service.Targets = append(service.Targets, cgroupTargets(&f.containers, pod)...)
+			for _, target := range cgroupTargets(&f.containers, pod) {
+				target.Kernel = spec.Kernel == nil || *spec.Kernel
+				service.Targets = append(service.Targets, target)
+			}
 		}
 	}
 	a.joined = joined
