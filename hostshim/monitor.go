@@ -27,6 +27,7 @@ func (s *Shim) addMonitor(ctx context.Context, monitor v1alpha1.MetricMonitor) e
 	}
 	analysis := monitor.Spec.Analysis
 	analysis.Default()
+	wantsKernel := monitor.Spec.Kernel == nil || *monitor.Spec.Kernel
 	targets := map[string][]v1alpha1.StaticTarget{}
 	for _, target := range monitor.Spec.StaticTargets {
 		name := cmp.Or(target.Service, monitor.Name)
@@ -51,7 +52,7 @@ func (s *Shim) addMonitor(ctx context.Context, monitor v1alpha1.MetricMonitor) e
 			p.id = fmt.Sprintf("%s#%d", p.id, len(targets[name]))
 		}
 		s.registry.setSource(name, p.id, sourceState{})
-		if target.Cgroup != "" {
+		if target.Cgroup != "" && wantsKernel {
 			s.staticKernel = append(s.staticKernel, &kernelSource{service: name, id: kernelPrefix + p.id, cgroup: target.Cgroup, interval: p.interval})
 		}
 	}

@@ -151,6 +151,30 @@ func TestThrottlingIsSaturationFromItsLeastSize(t *testing.T) {
 	}
 }
 
+func TestPressureIsBlamedOnThePartThatCausedIt(t *testing.T) {
+	part := meaning(metric.Saturation, metric.Seconds)
+	part.Group = "pressure"
+	for want, shares := range map[string][]float64{
+		"throttled":          {0.9, 0.6, 0.02, 0},
+		`rival{rival="big"}`: {0.9, 0, 0.25, 0.6},
+		"pressure":           {0.9, 0, 0.02, 0.02},
+	} {
+		s := newScript(t, Series{Name: "pressure", Kind: Counter, Meaning: meaning(metric.Saturation, metric.Seconds)},
+			Series{Name: "throttled", Kind: Counter, Meaning: part},
+			Series{Name: "rival", Labels: `{rival="small"}`, Kind: Counter, Meaning: part},
+			Series{Name: "rival", Labels: `{rival="big"}`, Kind: Counter, Meaning: part})
+		alarms := s.play(70, func(now float64) (totals []float64) {
+			for _, share := range shares {
+				totals = append(totals, share*min(max(0, now-50), 5))
+			}
+			return totals
+		})
+		if a := wantOneHarm(t, alarms, ImpactSaturation, 50.6); a.metric != want {
+			t.Errorf("got %+v, want the blame on %s", a, want)
+		}
+	}
+}
+
 func TestAKillForLackOfMemoryIsSaturation(t *testing.T) {
 	s := newScript(t, Series{Name: "kills", Kind: Counter, Meaning: meaning(metric.Saturation, "")})
 	wantOneHarm(t, s.play(100, func(now float64) []float64 { return []float64{math.Floor(now / 60)} }), ImpactSaturation, 60)

@@ -11,8 +11,9 @@ import (
 const (
 	// maxFolders bounds the cgroups that can be named as rivals.
 	maxFolders = 16384
-	// rescanPause is the least time between two walks of the tree.
-	rescanPause = time.Second
+	// rescanPause is the least time between two walks of the tree. After a long one it is walkShare times as long as that.
+	rescanPause = 250 * time.Millisecond
+	walkShare   = 100
 )
 
 // cgroupID returns the number by which the kernel knows a cgroup, which is its folder's inode.
@@ -24,11 +25,20 @@ func cgroupID(folder string) (uint64, error) {
 	return status.Ino, nil
 }
 
+// mountOf returns the top of the tree that a cgroup's folder lies in. A container has the machine's tree beside its own.
+func mountOf(folder string) string {
+	for parent := filepath.Dir(folder); parent != folder && IsUnified(parent); parent = filepath.Dir(parent) {
+		folder = parent
+	}
+	return folder
+}
+
 // folderIndex finds a cgroup's folder by its ID. The system call that does so would need one more capability.
 type folderIndex struct {
-	mount     string
-	byID      map[uint64]string
-	scannedAt time.Time
+	mount string
+	byID  map[uint64]string
+	// nextScan is the earliest time for another walk.
+	nextScan time.Time
 }
 
 // find returns "" for a cgroup that is gone, or is outside the mounted tree. With final false, it is too soon to say.
@@ -36,10 +46,10 @@ func (x *folderIndex) find(id uint64, now time.Time) (folder string, final bool)
 	if folder, known := x.byID[id]; known {
 		return folder, true
 	}
-	if now.Sub(x.scannedAt) < rescanPause {
+	if now.Before(x.nextScan) {
 		return "", false
 	}
-	x.scannedAt = now
+	began := time.Now()
 	x.byID = map[uint64]string{}
 	// A cgroup may go during the walk, which is then no error.
 	_ = filepath.WalkDir(x.mount, func(path string, entry fs.DirEntry, _ error) error {
@@ -54,5 +64,6 @@ func (x *folderIndex) find(id uint64, now time.Time) (folder string, final bool)
 		}
 		return nil
 	})
+	x.nextScan = now.Add(max(rescanPause, walkShare*time.Since(began)))
 	return x.byID[id], true
 }

@@ -15,8 +15,8 @@ const (
 	leastMajor, leastMinor = 6, 1
 )
 
-// checkMachine names all that the programs need and do not have. It returns where the cgroup v2 tree is mounted.
-func checkMachine() (mount string, err error) {
+// checkMachine names all that the programs need and do not have.
+func checkMachine() error {
 	var lacks []string
 	if missing := missingCapabilities(); len(missing) > 0 {
 		lacks = append(lacks, "the privilege to load eBPF programs (run as root, or with "+strings.Join(missing, " and ")+")")
@@ -24,14 +24,13 @@ func checkMachine() (mount string, err error) {
 	if _, err := os.Stat(kernelTypes); err != nil {
 		lacks = append(lacks, "the kernel's BTF ("+kernelTypes+" is missing)")
 	}
-	mount = unifiedMount()
-	if mount == "" {
+	if !hasUnifiedMount() {
 		lacks = append(lacks, "a mounted cgroup v2 tree")
 	}
 	if len(lacks) > 0 {
-		return "", errors.New("the kernel's metrics need " + strings.Join(lacks, ", and "))
+		return errors.New("the kernel's metrics need " + strings.Join(lacks, ", and "))
 	}
-	return mount, nil
+	return nil
 }
 
 func missingCapabilities() []string {
@@ -56,14 +55,14 @@ func missingCapabilities() []string {
 	return missing
 }
 
-func unifiedMount() string {
+func hasUnifiedMount() bool {
 	mounts, _ := os.ReadFile("/proc/self/mounts")
 	for line := range strings.Lines(string(mounts)) {
 		if fields := strings.Fields(line); len(fields) > 2 && fields[2] == "cgroup2" {
-			return fields[1]
+			return true
 		}
 	}
-	return ""
+	return false
 }
 
 // explainRefusal gives the likely cause of a failure to load. An older kernel is tried all the same, because

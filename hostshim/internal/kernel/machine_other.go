@@ -4,7 +4,7 @@ package kernel
 
 import "errors"
 
-func checkMachine() (string, error) { return "", errors.New("the kernel's metrics need Linux") }
+func checkMachine() error { return errors.New("the kernel's metrics need Linux") }
 
 func explainRefusal(err error) error { return err }
 

@@ -6,13 +6,18 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/cilium/ebpf"
 )
 
 // rootName is the rival's name for the kernel's own threads, and for processes that are in no cgroup.
 const rootName = "root"
 
 func newPeers(w *Watch) parties {
-	p := newParties(w.programs.objects.PartySlots, w.counts.PeerClaims[:])
+	p := newParties(w.counts.PeerClaims[:], w.programs.redirect)
+	if w.programs.names != nil {
+		p.patience = clusterPatience
+	}
 	p.name = w.programs.peerName
 	p.describe = w.layout.addPeer
 	p.wordsOf = func(slot uint32) []*uint64 {
@@ -27,11 +32,18 @@ func newPeers(w *Watch) parties {
 }
 
 func newRivals(w *Watch) parties {
-	p := newParties(w.programs.objects.PartySlots, w.counts.RivalClaims[:])
+	p := newParties(w.counts.RivalClaims[:], w.programs.redirect)
+	// A rival has no lesser name, so it waits for the next walk of the tree.
+	p.patience = time.Minute
 	p.name = w.programs.rivalName
 	p.describe = w.layout.addRival
 	p.wordsOf = func(slot uint32) []*uint64 { return []*uint64{&w.counts.RivalNanoseconds[slot]} }
 	return p
+}
+
+func (p *Programs) redirect(party bpfParty, slot uint32) {
+	// This fails if the party has been evicted. It then takes a slot again when it is next seen.
+	_ = p.objects.PartySlots.Update(party, slot, ebpf.UpdateExist)
 }
 
 // peerName prefers the cluster's name, then the watched service that has answered, and then the address.

@@ -3,8 +3,6 @@ package kernel
 import (
 	"sync/atomic"
 	"time"
-
-	"github.com/cilium/ebpf"
 )
 
 const (
@@ -12,8 +10,8 @@ const (
 	otherName = "other"
 	// spareSlots are never named, so that a new party can be counted until the shim has found where it belongs.
 	spareSlots = 8
-	// namingPatience is how long a party waits for a service's name, before it gets a lesser one.
-	namingPatience = time.Second
+	// A name that this machine knows comes at once. One from a cluster may need an answer from its API server.
+	localPatience, clusterPatience = time.Second, 5 * time.Second
 	// renamePause is how often names are looked up again, because an address can pass to another service.
 	renamePause = 5 * time.Second
 	// maxKnownParties bounds those of one table whose names are looked up again.
@@ -22,9 +20,11 @@ const (
 
 // parties names the slots that a watch's peers, or its rivals, have taken. bpf/parties.h has the kernel's half.
 type parties struct {
-	// slots is the kernel's map from a party to its slot.
-	slots  *ebpf.Map
 	claims []bpfClaim
+	// redirect has the kernel count a party in another slot.
+	redirect func(party bpfParty, slot uint32)
+	// patience is how long a party waits for a name that is final, before it gets a lesser one.
+	patience time.Duration
 	// name returns a party's name. If that is not final, a better one may be known soon.
 	name func(party bpfParty, now time.Time) (name string, final bool)
 	// wordsOf lists a slot's counters, and describe adds their series.
@@ -41,9 +41,9 @@ type parties struct {
 	renamedAt time.Time
 }
 
-func newParties(slots *ebpf.Map, claims []bpfClaim) parties {
+func newParties(claims []bpfClaim, redirect func(bpfParty, uint32)) parties {
 	return parties{
-		slots: slots, claims: claims, named: map[string]uint32{otherName: otherSlot},
+		claims: claims, redirect: redirect, patience: localPatience, named: map[string]uint32{otherName: otherSlot},
 		known: map[bpfParty]uint32{}, waitingSince: map[uint32]time.Time{}, moved: map[uint32]uint32{},
 	}
 }
@@ -72,7 +72,7 @@ func (p *parties) settle(slot uint32, now time.Time) {
 	if _, seen := p.waitingSince[slot]; !seen {
 		p.waitingSince[slot] = now
 	}
-	if !final && !p.full() && now.Sub(p.waitingSince[slot]) < namingPatience {
+	if !final && !p.full() && now.Sub(p.waitingSince[slot]) < p.patience {
 		return
 	}
 	delete(p.waitingSince, slot)
@@ -96,8 +96,7 @@ func (p *parties) giveName(slot uint32, name string) {
 }
 
 func (p *parties) move(party bpfParty, slot uint32) {
-	// This fails if the party has been evicted. It then takes a slot again when it is next seen.
-	_ = p.slots.Update(party, slot, ebpf.UpdateExist)
+	p.redirect(party, slot)
 	p.remember(party, slot)
 }
 

@@ -44,15 +44,14 @@ type Programs struct {
 
 // Load puts the programs in the kernel, and attaches none. The names may be nil. Its error says what the machine lacks.
 func Load(names source.Names) (*Programs, error) {
-	mount, err := checkMachine()
-	if err != nil {
+	if err := checkMachine(); err != nil {
 		return nil, err
 	}
 	spec, err := loadBpf()
 	if err != nil {
 		return nil, err
 	}
-	p := &Programs{names: names, regionSpec: spec.Maps[bpfMapRegions].InnerMap.Copy(), folders: folderIndex{mount: mount}}
+	p := &Programs{names: names, regionSpec: spec.Maps[bpfMapRegions].InnerMap.Copy()}
 	if err := spec.Variables[bpfVarBucketBounds].Get(&p.bounds); err != nil {
 		return nil, err
 	}

@@ -53,6 +53,9 @@ func (p *Programs) Watch(target Target) (*Watch, error) {
 	if err != nil {
 		return nil, err
 	}
+	if p.folders.mount == "" {
+		p.folders.mount = mountOf(target.Folder)
+	}
 	p.lastSerial++
 	w := &Watch{programs: p, target: target, index: index, serial: p.lastSerial, serviceNumber: uint64(p.lastSerial)}
 	if replica := p.findWatch(func(other *Watch) bool { return other.target.Service == target.Service }); replica != nil {
