@@ -168,8 +168,9 @@ accuracy: accuracy-detector accuracy-constants accuracy-sampling accuracy-sketch
 
 .PHONY: ground ground-binaries ground-record ground-score ground-cost test-ground
 GROUND_RUNS ?= bin/ground-runs
-GROUND_LIVE = -programs $$(e2e/ground/install) -microview $(CURDIR)/bin/ground/microview
-ground: ## Records a test run of the proving ground, and scores all in GROUND_RUNS; 30 minutes, as root.
+SOURCES ?= exporters
+GROUND_LIVE = -sources $(SOURCES) -programs $$(e2e/ground/install) -microview $(CURDIR)/bin/ground/microview
+ground: ## Records a test run of the proving ground, and scores all in GROUND_RUNS; 30 minutes, as root. SOURCES may be kernel or all.
 	seed=$$(date +%s); $(MAKE) ground-record RUN=$(GROUND_RUNS)/test-$$seed FLAGS="-held-out -length 25m -seed $$seed"
 	$(MAKE) ground-score RUNS=$(GROUND_RUNS)
 

@@ -28,6 +28,7 @@ type recorder struct {
 	programs string
 	// microview is the binary that watches. If it is empty, nothing does.
 	microview string
+	sources   run.Sources
 	seed      uint64
 	length    time.Duration
 	heldOut   bool
@@ -39,10 +40,11 @@ type recorder struct {
 func (r *recorder) addFlags(flags *flag.FlagSet, length time.Duration) {
 	flags.StringVar(&r.programs, "programs", "", "the `folder` that e2e/ground/install prints")
 	flags.StringVar(&r.microview, "microview", "microview", "the `binary` that watches")
+	flags.TextVar(&r.sources, "sources", run.Exporters, "what microview reads beside the cgroups' files: exporters, kernel or all")
 	flags.Uint64Var(&r.seed, "seed", 1, "the seed of the load and the faults")
 	flags.DurationVar(&r.length, "length", length, "how long a run lasts")
 	flags.BoolVar(&r.heldOut, "held-out", false, "make it a test run, with the held-out services and kinds of fault and fewer tuning services")
-	flags.Func("services", "run only the services in this `list`, with commas between them", func(list string) error {
+	flags.Func("services", "run only the services in this `list`, with commas between them; all runs every one", func(list string) error {
 		var err error
 		r.selected, err = stack.Named(list)
 		return err
@@ -138,6 +140,11 @@ func (r *recorder) recordUnderLoad(ctx context.Context, s *stack.Stack, folder s
 		result.Services = append(result.Services, service.Service)
 		result.Clients[service.Name] = run.SentIn(requests[i], result.Span)
 	}
+	// Only calm time is compared, so the rest would just make the run larger.
+	result.Traffic = map[string]run.Traffic{}
+	for _, service := range s.Services {
+		result.Traffic[service.Name] = service.Traffic().In(result.Faultless(service.Service))
+	}
 	return result, nil
 }
 
@@ -152,20 +159,21 @@ func (r *recorder) watchAndBreak(ctx context.Context, s *stack.Stack, folder str
 		return nil, err
 	}
 	start := time.Now()
-	result := &run.Run{Version: run.Version, Seed: r.seed, Span: run.Span{Start: start, End: start.Add(r.length)}}
+	result := &run.Run{Version: run.Version, Seed: r.seed, Sources: r.sources, Span: run.Span{Start: start, End: start.Add(r.length)}}
 	planned := result.Span
 
 	tasks, ctx := errgroup.WithContext(ctx)
 	watching, stopWatching := context.WithCancel(ctx)
 	defer stopWatching()
 	if r.microview != "" {
-		tasks.Go(func() error { return watch(watching, r.microview, s, watcher, folder) })
+		tasks.Go(func() error { return watch(watching, r.microview, r.sources, s, watcher, folder) })
 	}
 	tasks.Go(func() error {
 		defer stopWatching()
 		if !r.calm {
 			var err error
-			result.Faults, err = fault.Schedule{Seed: r.seed, HeldOut: r.heldOut, Span: planned}.Inject(ctx, s.Services)
+			schedule := fault.Schedule{Seed: r.seed, HeldOut: r.heldOut, Kernel: r.sources.HasKernel(), Span: planned}
+			result.Faults, err = schedule.Inject(ctx, s.Services)
 			if err != nil {
 				return err
 			}

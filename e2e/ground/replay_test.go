@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/microview-io/microview/cmd/e2e/ground/detector"
+	"github.com/microview-io/microview/cmd/e2e/ground/run"
 	"github.com/microview-io/microview/cmd/e2e/ground/score"
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
 )
@@ -16,13 +17,20 @@ import (
 var update = flag.Bool("update", false, "make the present figures the ones to hold")
 
 const (
-	keptRuns      = "testdata"
-	baselineFile  = "testdata/baseline.json"
+	keptRuns = "testdata"
+	// mostKeptBytes is for the runs of each choice of sources.
 	mostKeptBytes = 15 << 20
 )
 
+// baselineFiles has the figures to hold for each choice of sources. A gain in one must not hide a loss in another.
+var baselineFiles = map[run.Sources]string{
+	run.Exporters:  "testdata/baseline.json",
+	run.Kernel:     "testdata/baseline-kernel.json",
+	run.AllSources: "testdata/baseline-all.json",
+}
+
 // shortfalls counts each way in which the detector falls short on the kept runs, so that less is always better.
-func shortfalls(f score.Figures) map[string]int {
+func shortfalls(f score.Figures, sources run.Sources) map[string]int {
 	counts := map[string]int{
 		"faults missed":                      f.Reported.Of - f.Reported.Met,
 		"mild errors late or missed":         f.MildErrors.Of - f.MildErrors.Met,
@@ -41,16 +49,37 @@ func shortfalls(f score.Figures) map[string]int {
 			}
 		}
 	}
+	if sources.HasKernel() {
+		counts["short pauses late or missed"] = f.Kernel.ShortPauses.Of - f.Kernel.ShortPauses.Met
+		counts["rivals not named"] = f.Kernel.Rivals.Of - f.Kernel.Rivals.Met
+		counts["limits not named, or with a rival"] = f.Kernel.Limits.Of - f.Kernel.Limits.Met
+	}
 	return counts
 }
 
 func TestKeptRunsScoreNoWorse(t *testing.T) {
-	folders := findRuns([]string{keptRuns})
-	if size := sizeOf(t, keptRuns); len(folders) == 0 || size > mostKeptBytes {
-		t.Fatalf("%d runs take %d bytes: there must be some, in at most %d", len(folders), size, mostKeptBytes)
+	runs, err := runsBySources(findRuns([]string{keptRuns}))
+	if err != nil || len(runs) == 0 {
+		t.Fatalf("%s has no runs that can be read: %v", keptRuns, err)
 	}
 	// Replay has one goroutine, so the race detector would only make it ten times slower.
 	rig.Build(t.TempDir(), "-race=false")
+	for sources, baselineFile := range baselineFiles {
+		// A baseline whose runs are gone fails, and so do runs that have no baseline.
+		if _, err := os.Stat(baselineFile); err == nil || len(runs[sources]) > 0 {
+			t.Run(string(sources), func(t *testing.T) { checkRuns(t, sources, runs[sources]) })
+		}
+	}
+}
+
+func checkRuns(t *testing.T, sources run.Sources, folders []string) {
+	var size int64
+	for _, folder := range folders {
+		size += sizeOf(t, folder)
+	}
+	if len(folders) == 0 || size > mostKeptBytes {
+		t.Fatalf("%d runs take %d bytes: there must be some, in at most %d", len(folders), size, mostKeptBytes)
+	}
 	outcomes, err := judgeRuns(t.Context(), detector.Microview(rig.Binary), folders)
 	if err != nil {
 		t.Fatal(err)
@@ -60,11 +89,12 @@ func TestKeptRunsScoreNoWorse(t *testing.T) {
 		all.Add(outcome)
 	}
 	t.Log("\n" + score.Tables([]score.Column{all}))
-	got := shortfalls(all.Figures())
+	got := shortfalls(all.Figures(), sources)
+	baselineFile := baselineFiles[sources]
 	if *update {
-		writeBaseline(t, got)
+		writeBaseline(t, baselineFile, got)
 	}
-	baseline := readBaseline(t)
+	baseline := readBaseline(t, baselineFile)
 	for name, count := range got {
 		if count > baseline[name] {
 			t.Errorf("%s: %d, where %s allows %d", name, count, baselineFile, baseline[name])
@@ -72,7 +102,7 @@ func TestKeptRunsScoreNoWorse(t *testing.T) {
 	}
 }
 
-func readBaseline(t *testing.T) map[string]int {
+func readBaseline(t *testing.T, baselineFile string) map[string]int {
 	t.Helper()
 	text, err := os.ReadFile(baselineFile)
 	if err != nil {
@@ -85,7 +115,7 @@ func readBaseline(t *testing.T) map[string]int {
 	return baseline
 }
 
-func writeBaseline(t *testing.T, baseline map[string]int) {
+func writeBaseline(t *testing.T, baselineFile string, baseline map[string]int) {
 	t.Helper()
 	text, err := json.MarshalIndent(baseline, "", "  ")
 	if err != nil {

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
@@ -25,20 +27,39 @@ func scoreCommand(ctx context.Context, arguments []string) error {
 	verbose := flags.Bool("v", false, "list each fault, and each anomaly in calm time")
 	_ = flags.Parse(arguments) // It exits on an error.
 
-	detectors := []detector.Detector{detector.Microview(*microview, strings.Fields(*replayFlags)...)}
-	if *firstRelease != "" {
-		detectors = append(detectors, detector.FirstRelease(*firstRelease))
+	runs, err := runsBySources(findRuns(flags.Args()))
+	if err != nil {
+		return err
 	}
-	if *classic {
-		detectors = append(detectors, detector.Classic(*microview))
-	}
-	if *prometheus != "" {
-		detectors = append(detectors, detector.PrometheusRules(*prometheus))
-	}
-	folders := findRuns(flags.Args())
-	if len(folders) == 0 {
+	if len(runs) == 0 {
 		return errors.New("score found no run: give it folders that record has made")
 	}
+	for _, sources := range slices.Sorted(maps.Keys(runs)) {
+		// The first release and the rules were made for exporters, and know nothing of the kernel's metrics.
+		detectors := []detector.Detector{detector.Microview(*microview, strings.Fields(*replayFlags)...)}
+		if *firstRelease != "" && !sources.HasKernel() {
+			detectors = append(detectors, detector.FirstRelease(*firstRelease))
+		}
+		if *classic {
+			detectors = append(detectors, detector.Classic(*microview))
+		}
+		if *prometheus != "" && !sources.HasKernel() {
+			detectors = append(detectors, detector.PrometheusRules(*prometheus))
+		}
+		fmt.Printf("Sources: %s\n\n", sources)
+		if err := printFigures(ctx, detectors, runs[sources], *verbose); err != nil {
+			return err
+		}
+		if sources == run.Kernel {
+			if err := printCounts(runs[sources]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func printFigures(ctx context.Context, detectors []detector.Detector, folders []string, verbose bool) error {
 	var columns []score.Column
 	for _, d := range detectors {
 		outcomes, err := judgeRuns(ctx, d, folders)
@@ -48,7 +69,7 @@ func scoreCommand(ctx context.Context, arguments []string) error {
 		column := score.Column{Name: d.Name}
 		for i, outcome := range outcomes {
 			column.Add(outcome)
-			if *verbose {
+			if verbose {
 				fmt.Printf("%s on %s\n%s\n", d.Name, folders[i], outcome.Details())
 			}
 		}
@@ -56,6 +77,39 @@ func scoreCommand(ctx context.Context, arguments []string) error {
 	}
 	fmt.Print(score.Tables(columns))
 	return nil
+}
+
+// printCounts compares the kernel's counts with the clients' in each run.
+func printCounts(folders []string) error {
+	for _, folder := range folders {
+		r, err := run.Read(folder)
+		if err != nil {
+			return err
+		}
+		counts, err := detector.KernelCounts(folder)
+		if err != nil {
+			return err
+		}
+		comparisons, err := score.Compare(r, counts)
+		if err != nil {
+			return fmt.Errorf("%s: %w", folder, err)
+		}
+		fmt.Printf("Counts in %s\n\n%s", folder, score.CountsTable(comparisons))
+	}
+	return nil
+}
+
+// runsBySources sorts runs by what microview read in them, because their figures must not be added up.
+func runsBySources(folders []string) (map[run.Sources][]string, error) {
+	runs := map[run.Sources][]string{}
+	for _, folder := range folders {
+		r, err := run.ReadLabels(folder)
+		if err != nil {
+			return nil, err
+		}
+		runs[r.Sources] = append(runs[r.Sources], folder)
+	}
+	return runs, nil
 }
 
 // findRuns returns each of the folders that is a whole run, and each such folder directly inside one.

@@ -14,11 +14,19 @@ import (
 
 const microviewGroup = "microview"
 
-// watch runs microview with its default settings on every service's exporter and cgroup, until the context ends.
-func watch(ctx context.Context, binary string, s *stack.Stack, group *cgroup.Group, folder string) error {
-	arguments := []string{"watch", "--record", filepath.Join(folder, run.RecordingFile), "--output", "jsonl"}
+// watch runs microview with its default settings on every service's cgroup and other sources, until the context ends.
+func watch(ctx context.Context, binary string, sources run.Sources, s *stack.Stack, group *cgroup.Group, folder string) error {
+	// With auto, what a run holds would depend on the machine.
+	kernel := "off"
+	if sources.HasKernel() {
+		kernel = "on"
+	}
+	arguments := []string{"watch", "--kernel", kernel, "--record", filepath.Join(folder, run.RecordingFile), "--output", "jsonl"}
 	for _, service := range s.Services {
-		arguments = append(arguments, service.Name+"="+service.MetricsURL, service.Name+"="+service.Group.Target())
+		if sources.HasExporters() {
+			arguments = append(arguments, service.Name+"="+service.MetricsURL)
+		}
+		arguments = append(arguments, service.Name+"="+service.Group.Target())
 	}
 	events, err := os.Create(filepath.Join(folder, run.LiveEventsFile))
 	if err != nil {

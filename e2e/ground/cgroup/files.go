@@ -10,9 +10,16 @@ import (
 	"strings"
 )
 
-// hierarchies are the mounts of v1 in which the ground makes its groups. The last is
-// the v2 tree that a hybrid machine has beside them, which holds the pressure files.
-var hierarchies = []string{"cpu", "cpuacct", "cpuset", "memory", "freezer", "blkio", "pids", "unified"}
+// hierarchies are the mounts of v1 in which the ground makes its groups.
+var hierarchies = []string{"cpu", "cpuacct", "cpuset", "memory", "freezer", "blkio", "pids", unified}
+
+// unified is the v2 tree that a hybrid machine has beside them. It holds the pressure files, and eBPF programs attach to it.
+const unified = "unified"
+
+func isMounted(hierarchy string) bool {
+	_, err := os.Stat(filepath.Join(mount, hierarchy, "cgroup.procs"))
+	return err == nil
+}
 
 // folder returns the group's folder for a controller. Under v2 all controllers share one.
 func (g *Group) folder(controller string) string {
@@ -29,7 +36,7 @@ func (g *Group) folders() []string {
 	}
 	var folders []string
 	for _, name := range hierarchies {
-		if _, err := os.Stat(filepath.Join(mount, name, "cgroup.procs")); err == nil {
+		if isMounted(name) {
 			folders = append(folders, g.folder(name))
 		}
 	}

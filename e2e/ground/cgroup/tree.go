@@ -75,6 +75,10 @@ func (t *Tree) Enter(name string) error {
 	controllers := []string{"cpu", "cpuacct"}
 	if group.v2 {
 		controllers = []string{""}
+	} else if isMounted(unified) {
+		// The kernel's metrics name a rival by its group in the v2 tree.
+		controllers = append(controllers, unified)
+		origins[unified] = origins[""]
 	}
 	pid := strconv.Itoa(os.Getpid())
 	t.leave = func() error {

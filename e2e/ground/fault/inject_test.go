@@ -65,7 +65,7 @@ func checkFault(t *testing.T, service *stack.Service, k kind) {
 	switch k.name {
 	case run.Leak:
 		f.length = 30 * time.Second
-	case fastLeakKind, "throttle-tightening", "latency-tail":
+	case fastLeakKind, run.TighteningThrottle, "latency-tail":
 		// These need longer to fill the cgroup, to tighten, or to meet enough requests.
 		f.length = 15 * time.Second
 	}

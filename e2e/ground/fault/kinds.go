@@ -33,7 +33,7 @@ var (
 		{"slow-query", "latency", 500 * time.Millisecond, 8 * time.Second, hasSlowQuery, slowQueries},
 		{"pause", "outage", 300 * time.Millisecond, 4 * time.Second, always, pause},
 		{"crash", "outage", time.Second, 10 * time.Second, always, crash},
-		{"throttle", "saturation", 5 * time.Second, 45 * time.Second, isBusy, throttle},
+		{run.Throttle, "saturation", 5 * time.Second, 45 * time.Second, isBusy, throttle},
 		{run.Leak, "saturation", 60 * time.Second, 100 * time.Second, canLeak, leak},
 		{"dependency-down", "errors", time.Second, 45 * time.Second, canLoseDependency, dependencyDown},
 		{"writes-refused", "errors", 2 * time.Second, 45 * time.Second, canRefuseWrites, refuseWrites},
@@ -42,7 +42,7 @@ var (
 		{"lock", "latency", 300 * time.Millisecond, 8 * time.Second, hasLock, lock},
 		{"freeze", "outage", 4 * time.Second, 40 * time.Second, always, freeze},
 		{"traffic-stops", "outage", 3 * time.Second, 40 * time.Second, hasOnlyOwnClients, stopTraffic},
-		{"noisy-neighbour", "saturation", 5 * time.Second, 20 * time.Second, isBusy, noisyNeighbour},
+		{run.NoisyNeighbour, "saturation", 5 * time.Second, 20 * time.Second, isBusy, noisyNeighbour},
 		{"pool-exhausted", "saturation", 2 * time.Second, 20 * time.Second, hasPool, exhaustPool},
 		{"errors-flapping", "errors", 45 * time.Second, 75 * time.Second, canFailOften, flappingErrors},
 		{"latency-brownout", "latency", 30 * time.Second, 75 * time.Second, canBeDelayedOften, latencyBrownout},
@@ -52,8 +52,12 @@ var (
 		{"errors-ramp", "errors", 45 * time.Second, 90 * time.Second, canFailOften, errorsRamp},
 		{"latency-mild", "latency", 50 * time.Second, 70 * time.Second, canBeDelayed, mildLatency},
 		{"stutter", "outage", 10 * time.Second, 45 * time.Second, isBusy, stutter},
-		{"throttle-tightening", "saturation", 30 * time.Second, 75 * time.Second, isBusy, tighteningThrottle},
+		{run.TighteningThrottle, "saturation", 30 * time.Second, 75 * time.Second, isBusy, tighteningThrottle},
 		{fastLeakKind, "saturation", 15 * time.Second, 25 * time.Second, canLeak, leak},
+	}
+	// kernelKinds are tuning kinds that only a run with the kernel's metrics has.
+	kernelKinds = []kind{
+		{run.ShortPause, "outage", 400 * time.Millisecond, 400 * time.Millisecond, always, pause},
 	}
 )
 

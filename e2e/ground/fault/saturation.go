@@ -83,6 +83,7 @@ func limitCores(group *cgroup.Group, cores float64) error {
 // weight of a pod that requested no CPU.
 func noisyNeighbour(ctx context.Context, f *injection) error {
 	group := f.service.Group
+	f.Rival = f.service.Rival()
 	err := errors.Join(group.Pin(), group.SetWeight(1))
 	if err == nil {
 		err = f.service.RunRival(ctx, f.length)

@@ -21,6 +21,8 @@ const (
 	// Related services get between these of rest after each fault, which is more than its aftermath.
 	shortestRest = run.Aftermath + 10*time.Second
 	longestRest  = run.Aftermath + 25*time.Second
+	// surelyReached is how many tuning kinds related services have time for, in a tuning run of 12 minutes or a test run of 25.
+	surelyReached = 6
 )
 
 // Schedule says which faults a run gets.
@@ -28,6 +30,8 @@ type Schedule struct {
 	Seed uint64
 	// HeldOut makes every second fault one of a held-out kind.
 	HeldOut bool
+	// Kernel adds the kinds that only the kernel's metrics have a target for, and has those targets' faults come early.
+	Kernel bool
 	// Span is the run's. Every fault, with its aftermath, is planned to end in it.
 	run.Span
 }
@@ -112,16 +116,12 @@ func (s Schedule) injectInTurn(ctx context.Context, services []*stack.Service) (
 // round returns the next faults of related services, in order. In a test run, a held-out
 // kind follows each tuning kind. There are fewer of them, so they repeat sooner.
 func (s Schedule) round(random *rand.Rand, services []*stack.Service) []choice {
-	tuning := shuffledChoices(random, services, tuningKinds, false)
+	tuning := s.tuningChoices(random, services)
 	if !s.HeldOut {
 		return tuning
 	}
-	// A run ends before its first round does, so what it must not miss comes first.
-	essential := slices.DeleteFunc(slices.Clone(tuning), func(c choice) bool { return !c.isEssential() })
-	others := slices.DeleteFunc(tuning, choice.isEssential)
-
 	var round, heldOut []choice
-	for _, c := range slices.Concat(essential, others) {
+	for _, c := range tuning {
 		if len(heldOut) == 0 {
 			// This is never empty, because a stutter suits every busy service, and a mild delay every quiet one.
 			heldOut = shuffledChoices(random, services, heldOutKinds, true)
@@ -132,10 +132,31 @@ func (s Schedule) round(random *rand.Rand, services []*stack.Service) []choice {
 	return round
 }
 
-// isEssential reports whether a row of the held-out services' table depends on this fault.
-func (c choice) isEssential() bool {
-	kinds := []string{run.MildErrors, run.AllFailing, run.Leak, grossErrorsKind, latencyJumpKind}
-	return c.service.HeldOut && slices.Contains(kinds, c.kind.name)
+// tuningChoices returns a round's tuning kinds. A run ends before its first round does, so what it must not miss comes first.
+func (s Schedule) tuningChoices(random *rand.Rand, services []*stack.Service) []choice {
+	kinds := tuningKinds
+	if s.Kernel {
+		kinds = slices.Concat(tuningKinds, kernelKinds)
+	}
+	all := shuffledChoices(random, services, kinds, false)
+	essential := slices.DeleteFunc(slices.Clone(all), func(c choice) bool { return !s.isEssential(c) })
+	ordered := slices.Concat(essential, slices.DeleteFunc(all, s.isEssential))
+	if s.Kernel {
+		// If every service began with the same few kinds, its noisy neighbour would often meet another's on their one CPU.
+		early := ordered[:min(len(ordered), max(len(essential), surelyReached))]
+		random.Shuffle(len(early), func(i, j int) { early[i], early[j] = early[j], early[i] })
+	}
+	return ordered
+}
+
+// isEssential reports whether a row of the kernel's, or of the held-out services' table, depends on this fault.
+func (s Schedule) isEssential(c choice) bool {
+	forKernel := []string{run.ShortPause, run.NoisyNeighbour, run.Throttle}
+	if s.Kernel && slices.Contains(forKernel, c.kind.name) {
+		return true
+	}
+	forHeldOut := []string{run.MildErrors, run.AllFailing, run.Leak, grossErrorsKind, latencyJumpKind}
+	return s.HeldOut && c.service.HeldOut && slices.Contains(forHeldOut, c.kind.name)
 }
 
 // shuffledChoices returns each kind once for each service that it suits, so that a run

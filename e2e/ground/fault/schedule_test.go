@@ -56,3 +56,29 @@ func TestATestRunBeginsWithWhatItsRowsNeed(t *testing.T) {
 		}
 	}
 }
+
+func TestARunWithTheKernelBeginsWithWhatItsRowsNeed(t *testing.T) {
+	needs := map[float64][]string{
+		0.2: {run.ShortPause},
+		40:  {run.ShortPause, run.NoisyNeighbour, run.Throttle},
+	}
+	for rate, kinds := range needs {
+		for seed := range uint64(50) {
+			for heldOut, reached := range map[bool]int{false: surelyReached, true: 2 * surelyReached} {
+				first := Schedule{HeldOut: heldOut, Kernel: true}.round(load.Random(seed, "test"), heldOutApplication(rate))[:reached]
+				for _, name := range kinds {
+					if !slices.ContainsFunc(first, func(c choice) bool { return c.kind.name == name }) {
+						t.Errorf("at rate %v, seed %d has no %s in its first %d faults", rate, seed, name, reached)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestARunWithoutTheKernelHasNoShortPause(t *testing.T) {
+	round := Schedule{}.round(load.Random(1, "test"), heldOutApplication(40))
+	if slices.ContainsFunc(round, func(c choice) bool { return c.kind.name == run.ShortPause }) {
+		t.Error("it has one")
+	}
+}

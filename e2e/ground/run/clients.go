@@ -1,11 +1,7 @@
 package run
 
 import (
-	"compress/gzip"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"time"
 )
@@ -76,27 +72,12 @@ func writeClients(path string, start time.Time, clients map[string][]Request) er
 	for service, requests := range clients {
 		stored[service] = toColumns(start, requests)
 	}
-	file, err := os.Create(path)
-	if err != nil {
-		return err
-	}
-	compressor := gzip.NewWriter(file)
-	err = json.NewEncoder(compressor).Encode(stored)
-	return errors.Join(err, compressor.Close(), file.Close())
+	return writeCompressed(path, stored)
 }
 
 func readClients(path string, start time.Time) (map[string][]Request, error) {
-	file, err := os.Open(path)
+	stored, err := readCompressed[columns](path)
 	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	text, err := gzip.NewReader(file)
-	if err != nil {
-		return nil, err
-	}
-	var stored map[string]columns
-	if err := json.NewDecoder(text).Decode(&stored); err != nil {
 		return nil, err
 	}
 	clients := map[string][]Request{}

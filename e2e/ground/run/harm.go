@@ -43,14 +43,20 @@ type Experience struct {
 	Calm Spans
 }
 
-// Experience judges the clients' record of one service.
-func (r *Run) Experience(service Service) Experience {
+// Faultless returns the time with no fault in a related service, and no aftermath of one.
+func (r *Run) Faultless(service Service) Spans {
 	faultless := Spans{r.Span}
 	for _, fault := range r.Faults {
 		if Related(service, r.Service(fault.Service)) {
 			faultless = faultless.Without(fault.Extended(Aftermath))
 		}
 	}
+	return faultless
+}
+
+// Experience judges the clients' record of one service.
+func (r *Run) Experience(service Service) Experience {
+	faultless := r.Faultless(service)
 	e := Experience{Requests: r.Clients[service.Name], Calm: faultless}
 	e.Tail = percentile99(e.Requests, faultless)
 	e.Slow = e.Tail + noticeable

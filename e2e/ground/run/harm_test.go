@@ -100,6 +100,7 @@ func TestAFaultEndsTheCalmOfRelatedServicesOnly(t *testing.T) {
 
 func TestARunReadsBackAsWritten(t *testing.T) {
 	r := calmRun(10)
+	r.Sources = AllSources
 	r.Faults = []Fault{{Service: "a", Kind: Leak, Span: seconds(1, 9), OutOfMemory: start.Add(5 * time.Second)}}
 	folder := t.TempDir()
 	if err := r.Write(folder); err != nil {

@@ -19,6 +19,8 @@ const (
 	LabelsFile    = "run.json"
 	ClientsFile   = "clients.json.gz"
 	RecordingFile = "metrics.mvr"
+	// TrafficFile is only in a run whose sources are Kernel.
+	TrafficFile = "traffic.json.gz"
 	// LiveEventsFile and WatchLogFile hold what watch printed. Scoring reads neither.
 	LiveEventsFile = "live.jsonl"
 	WatchLogFile   = "watch.log"
@@ -28,6 +30,8 @@ const (
 type Run struct {
 	Version int    `json:"version"`
 	Seed    uint64 `json:"seed"`
+	// Sources is Exporters if the labels do not say.
+	Sources Sources `json:"sources,omitempty"`
 	// Span begins when microview is started, and ends when it is stopped.
 	Span
 	Services []Service `json:"services"`
@@ -36,6 +40,9 @@ type Run struct {
 	Cores map[string]float64 `json:"cores"`
 	// Clients has each service's requests, in the order in which they were sent.
 	Clients map[string][]Request `json:"-"`
+	// Traffic has what reached each service in its faultless time, if the sources are Kernel. In
+	// other runs the exporters send requests too, of which the ground has no record.
+	Traffic map[string]Traffic `json:"-"`
 }
 
 // Service describes one watched program.
@@ -62,6 +69,8 @@ type Fault struct {
 	Span
 	// Detail gives the fault's size, for people.
 	Detail string `json:"detail,omitempty"`
+	// Rival names the cgroup of a noisy neighbour.
+	Rival string `json:"rival,omitempty"`
 	// OutOfMemory is when a leak filled the service's cgroup.
 	OutOfMemory time.Time `json:"outOfMemory,omitzero"`
 }
@@ -71,6 +80,11 @@ const (
 	MildErrors = "errors-mild"
 	AllFailing = "errors-all"
 	Leak       = "leak"
+
+	ShortPause         = "pause-short"
+	NoisyNeighbour     = "noisy-neighbour"
+	Throttle           = "throttle"
+	TighteningThrottle = "throttle-tightening"
 )
 
 // Service returns the service of that name.
@@ -96,25 +110,43 @@ func (r *Run) Write(folder string) error {
 	if err := os.WriteFile(filepath.Join(folder, LabelsFile), append(labels, '\n'), 0o644); err != nil {
 		return err
 	}
+	if r.Sources == Kernel {
+		if err := writeTraffic(filepath.Join(folder, TrafficFile), r.Start, r.Traffic); err != nil {
+			return err
+		}
+	}
 	return writeClients(filepath.Join(folder, ClientsFile), r.Start, r.Clients)
 }
 
-// Read returns the run that Write put in a folder.
-func Read(folder string) (*Run, error) {
+// ReadLabels returns a run without the clients' record.
+func ReadLabels(folder string) (*Run, error) {
 	path := filepath.Join(folder, LabelsFile)
 	labels, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
-	r := &Run{}
+	r := &Run{Sources: Exporters}
 	if err := json.Unmarshal(labels, r); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	if r.Version != Version {
 		return nil, fmt.Errorf("%s has version %d, and this program reads version %d", path, r.Version, Version)
 	}
-	path = filepath.Join(folder, ClientsFile)
+	return r, nil
+}
+
+// Read returns the run that Write put in a folder.
+func Read(folder string) (*Run, error) {
+	r, err := ReadLabels(folder)
+	if err != nil {
+		return nil, err
+	}
+	path := filepath.Join(folder, ClientsFile)
 	r.Clients, err = readClients(path, r.Start)
+	if err == nil && r.Sources == Kernel {
+		path = filepath.Join(folder, TrafficFile)
+		r.Traffic, err = readTraffic(path, r.Start)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

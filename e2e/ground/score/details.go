@@ -12,6 +12,9 @@ func (o Outcome) Details() string {
 	var text strings.Builder
 	for _, fault := range o.Faults {
 		text.WriteString(fault.describe())
+		for _, rival := range fault.blamed(rivalMetric) {
+			fmt.Fprintf(&text, "        blames %s\n", rival)
+		}
 		for _, anomaly := range fault.Anomalies {
 			fmt.Fprintf(&text, "        anomaly at %+.2f s%s\n", anomaly.Start.Sub(fault.Start).Seconds(), anomaly.describe())
 		}

@@ -38,6 +38,7 @@ type Figures struct {
 	// Lasting counts the lasting faults that hurt, and those that had exactly one anomaly.
 	Lasting       Tally
 	MostAnomalies int
+	Kernel        KernelFigures
 
 	Calm, CalmAnomalous            time.Duration
 	CalmAnomalies, HarmlessImpacts int
@@ -63,6 +64,9 @@ func (o Outcome) Figures() Figures {
 
 func (figures *Figures) addFault(f FaultOutcome) {
 	reported := f.Report != nil
+	if f.Kernel {
+		figures.Kernel.addFault(f)
+	}
 	// A leak is to be reported before it hurts, so it counts whether or not it then did.
 	if !f.OutOfMemory.IsZero() {
 		figures.Leaks.count(f.warnedOfMemory())

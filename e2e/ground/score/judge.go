@@ -19,6 +19,8 @@ type FaultOutcome struct {
 	// Broken is the service into which the fault was injected.
 	Broken      run.Service
 	Hurt, Gross bool
+	// Kernel is set if the run had the kernel's metrics.
+	Kernel bool
 	// Sent, Failed and Slow count the clients' requests during the fault.
 	Sent, Failed, Slow int
 	// Report is the first in the broken service during the fault or its aftermath, or nil.
@@ -61,7 +63,9 @@ func Judge(r *run.Run, anomalies []Anomaly) Outcome {
 		outcome.Calm = append(outcome.Calm, judgeCalm(service, experience, own))
 		for _, fault := range r.Faults {
 			if fault.Service == service.Name {
-				outcome.Faults = append(outcome.Faults, judgeFault(fault, service, experience, own))
+				judged := judgeFault(fault, service, experience, own)
+				judged.Kernel = r.Sources.HasKernel()
+				outcome.Faults = append(outcome.Faults, judged)
 			}
 		}
 	}

@@ -36,6 +36,9 @@ var rows = []struct {
 	{"Lasting faults: exactly one anomaly", func(f Figures) string {
 		return only(f.Lasting.Of > 0, fmt.Sprintf("%v, at most %d", f.Lasting, f.MostAnomalies))
 	}},
+	{"Pauses of 400 ms: an impact within 1 s", func(f Figures) string { return f.Kernel.ShortPauses.String() }},
+	{"Noisy neighbours: named as the rival", func(f Figures) string { return f.Kernel.Rivals.String() }},
+	{"CPU limits: named, and no rival", func(f Figures) string { return f.Kernel.Limits.String() }},
 	{"Faults that did not hurt: reported", func(f Figures) string { return f.Painless.String() }},
 	{"Impacts with no harm, a calm service-hour", func(f Figures) string { return perHour(f.HarmlessImpacts, f.Calm) }},
 	{"Anomalies, a calm service-hour", func(f Figures) string { return perHour(f.CalmAnomalies, f.Calm) }},

@@ -25,7 +25,7 @@ func startExpress(_ context.Context, s *Service) error {
 	s.serveHTTP(expressPath)
 	s.Retain = s.upload
 	// A full-text search of the large collection blocks the event loop for about a tenth of a second.
-	s.SlowQuery = func(ctx context.Context) error { return getAtOnce(ctx, s.url("/archive?q=absent"), 4) }
+	s.SlowQuery = func(ctx context.Context) error { return s.getAtOnce(ctx, s.url("/archive?q=absent"), 4) }
 	return nil
 }
 

@@ -1,10 +1,6 @@
 package stack
 
-import (
-	"context"
-
-	"github.com/microview-io/microview/cmd/e2e/ground/load"
-)
+import "context"
 
 // startHAProxy runs HAProxy with its built-in exporter. It sends some of its requests
 // to Express, and the rest to its dependency.
@@ -21,12 +17,7 @@ func startHAProxy(_ context.Context, s *Service) error {
 		return err
 	}
 	s.supervise("haproxy", "-db", "-f", configuration)
-	s.serveHTTP(func(request load.Request) string {
-		if request.Key < calleeShare {
-			return expressPath(request)
-		}
-		return dependencyPath(request)
-	})
+	s.serveAsProxy(expressPath)
 	s.FillPool = s.fillPoolWith("/data")
 	return nil
 }

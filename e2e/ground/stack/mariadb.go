@@ -82,6 +82,7 @@ func startMariaDB(ctx context.Context, s *Service) error {
 func (s *Service) openMariaDB(user, database string) (*sql.DB, error) {
 	configuration := mysql.NewConfig()
 	configuration.Addr = s.address
+	configuration.DialFunc = s.journal.dial
 	configuration.User = user
 	configuration.DBName = database
 	configuration.MultiStatements = true

@@ -37,6 +37,9 @@ func (s *Stack) burnCPU(ctx context.Context, group *cgroup.Group, percent int, l
 	return group.Kill()
 }
 
+// Rival returns the name of the cgroup in which RunRival runs its program.
+func (s *Service) Rival() string { return s.rival.Name }
+
 // RunRival has a program compete for the service's first CPU for some time.
 func (s *Service) RunRival(ctx context.Context, length time.Duration) error {
 	return s.stack.burnCPU(ctx, s.rival, 100, length)

@@ -1,10 +1,6 @@
 package stack
 
-import (
-	"context"
-
-	"github.com/microview-io/microview/cmd/e2e/ground/load"
-)
+import "context"
 
 // startNginx runs nginx with its exporter beside it. It sends some of its requests to
 // Solr, and the rest to its dependency.
@@ -23,12 +19,7 @@ func startNginx(_ context.Context, s *Service) error {
 	s.supervise("nginx", "-p", s.folder, "-c", configuration, "-e", "stderr")
 	s.startExporter("prometheus-nginx-exporter", "-web.listen-address", metrics,
 		"-nginx.scrape-uri", s.url("/stub_status"), "-nginx.retries", "100", "-nginx.retry-interval", "100ms")
-	s.serveHTTP(func(request load.Request) string {
-		if request.Key < calleeShare {
-			return solrPath(request)
-		}
-		return dependencyPath(request)
-	})
+	s.serveAsProxy(solrPath)
 	// nginx's status page counts no status codes, so no detector could see its errors.
 	s.SetErrorShare = nil
 	return nil

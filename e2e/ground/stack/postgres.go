@@ -26,10 +26,7 @@ CREATE FUNCTION price(item int) RETURNS int LANGUAGE sql AS $$
 $$`
 
 // postgresClient is the application's pool of connections, and an administrator's access beside it.
-type postgresClient struct {
-	url  string
-	pool *pgxpool.Pool
-}
+type postgresClient struct{ pool *pgxpool.Pool }
 
 // startPostgres runs PostgreSQL with postgres_exporter beside it.
 func startPostgres(ctx context.Context, s *Service) error {
@@ -42,8 +39,14 @@ func startPostgres(ctx context.Context, s *Service) error {
 	}
 	// PostgreSQL refuses to run as root. In a user namespace it has another ID, and can still read root's cache.
 	s.supervise("unshare", "--user", "--map-user=nobody", "sh", "postgres.sh")
-	c := &postgresClient{url: "postgres://ground@" + s.address + "/postgres?sslmode=disable"}
-	c.pool, err = pgxpool.New(ctx, fmt.Sprint(c.url, "&pool_max_conns=", poolSize, "&pool_max_conn_idle_time=20s"))
+	url := "postgres://ground@" + s.address + "/postgres?sslmode=disable"
+	configuration, err := pgxpool.ParseConfig(fmt.Sprint(url, "&pool_max_conns=", poolSize, "&pool_max_conn_idle_time=20s"))
+	if err != nil {
+		return err
+	}
+	configuration.ConnConfig.DialFunc = s.journal.dial
+	c := &postgresClient{}
+	c.pool, err = pgxpool.NewWithConfig(ctx, configuration)
 	if err != nil {
 		return err
 	}
@@ -62,7 +65,7 @@ func startPostgres(ctx context.Context, s *Service) error {
 	if err := c.administer(ctx, fmt.Sprintf(postgresSchema, itemCount)); err != nil {
 		return err
 	}
-	s.startExporter("env", "DATA_SOURCE_NAME="+c.url, "prometheus-postgres-exporter", "--web.listen-address", metrics)
+	s.startExporter("env", "DATA_SOURCE_NAME="+url, "prometheus-postgres-exporter", "--web.listen-address", metrics)
 	return c.setErrorShare(ctx, run.BackgroundErrors)
 }
 
@@ -83,7 +86,7 @@ func (c *postgresClient) request(ctx context.Context, request load.Request) erro
 
 // administer runs statements on a connection of their own, so that they never wait for the pool.
 func (c *postgresClient) administer(ctx context.Context, statements ...string) error {
-	connection, err := pgx.Connect(ctx, c.url)
+	connection, err := pgx.ConnectConfig(ctx, c.pool.Config().ConnConfig)
 	if err != nil {
 		return err
 	}

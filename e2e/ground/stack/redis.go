@@ -59,7 +59,9 @@ func startRedis(ctx context.Context, s *Service) error {
 	s.startExporter("prometheus-redis-exporter", "-redis.addr", s.address, "-web.listen-address", metrics)
 	c := &redisClient{pool: &redis.Pool{
 		MaxIdle: poolSize, MaxActive: poolSize, Wait: true,
-		DialContext: func(ctx context.Context) (redis.Conn, error) { return redis.DialContext(ctx, "tcp", s.address) },
+		DialContext: func(ctx context.Context) (redis.Conn, error) {
+			return redis.DialContext(ctx, "tcp", s.address, redis.DialContextFunc(s.journal.dial))
+		},
 	}}
 	s.stack.onStop(func() { _ = c.pool.Close() })
 	s.Load.Client = c.request

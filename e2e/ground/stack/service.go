@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"text/template"
@@ -26,10 +27,12 @@ type Service struct {
 	MetricsURL  string
 	Load        load.Generator
 
-	stack     *Stack
-	folder    string
-	address   string
-	hasCaller bool
+	stack      *Stack
+	folder     string
+	address    string
+	hasCaller  bool
+	journal    journal
+	httpClient *http.Client
 	// rival is the group of the service's noisy neighbour.
 	rival *cgroup.Group
 }

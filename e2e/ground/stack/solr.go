@@ -46,10 +46,10 @@ func startSolr(ctx context.Context, s *Service) error {
 	// A delay comes from a change to the server's settings, which adds a slow filter to every query.
 	s.SetDelay = func(ctx context.Context, delay time.Duration) error {
 		change := fmt.Sprintf(`{"set":{"live":{"fq":"{!func}sleep(%d,1)"}}}`, delay.Milliseconds())
-		return send(ctx, http.MethodPost, s.url("/solr/items/config/params"), change)
+		return s.send(ctx, http.MethodPost, s.url("/solr/items/config/params"), change)
 	}
 	err := await(ctx, func(ctx context.Context) error {
-		return send(ctx, http.MethodPost, s.url("/solr/items/update?commit=true"), solrDocuments())
+		return s.send(ctx, http.MethodPost, s.url("/solr/items/update?commit=true"), solrDocuments())
 	})
 	if err != nil {
 		return err

@@ -57,8 +57,11 @@ func TestServices(s run.Service) bool {
 	return s.HeldOut || slices.Contains([]string{"express", "haproxy", "redis", "caddy", "postgres", "mariadb"}, s.Name)
 }
 
-// Named selects the services in a list, which has commas between the names.
+// Named selects the services in a list, which has commas between the names. The list "all" selects every one.
 func Named(list string) (Selection, error) {
+	if list == "all" {
+		return func(run.Service) bool { return true }, nil
+	}
 	names := strings.Split(list, ",")
 	for _, name := range names {
 		index := slices.IndexFunc(blueprints, func(b blueprint) bool { return b.Name == name })
@@ -138,6 +141,7 @@ func (s *Stack) add(ctx context.Context, b blueprint) error {
 		return err
 	}
 	service := &Service{Service: b.Service, Group: group, MemoryLimit: b.memoryLimit, stack: s, folder: filepath.Join(s.folder, b.Name)}
+	service.httpClient = newHTTPClient(&service.journal)
 	if err := os.Mkdir(service.folder, 0o755); err != nil {
 		return err
 	}
@@ -153,11 +157,12 @@ func (s *Stack) add(ctx context.Context, b blueprint) error {
 		err = service.AwaitHealthy(ctx)
 	}
 	if err == nil {
-		err = await(ctx, func(ctx context.Context) error { return get(ctx, service.MetricsURL) })
+		err = await(ctx, func(ctx context.Context) error { return service.get(ctx, service.MetricsURL) })
 	}
 	if err != nil {
 		return fmt.Errorf("%w\n%s", err, service.logTail())
 	}
+	service.Load.Client = service.journal.withFailures(service.Load.Client)
 	if service.Calls != "" {
 		service.callee().hasCaller = true
 	}
