@@ -6,6 +6,7 @@ import (
 	"log"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -48,11 +49,12 @@ type choice struct {
 func (s Schedule) Inject(ctx context.Context, services []*stack.Service) ([]run.Fault, error) {
 	sets := relatedSets(services)
 	labels := make([][]run.Fault, len(sets))
+	var sharedCPU sync.Mutex
 	group, ctx := errgroup.WithContext(ctx)
 	for i, set := range sets {
 		group.Go(func() error {
 			var err error
-			labels[i], err = s.injectInTurn(ctx, set)
+			labels[i], err = s.injectInTurn(ctx, set, &sharedCPU)
 			return err
 		})
 	}
@@ -77,7 +79,7 @@ func relatedSets(services []*stack.Service) [][]*stack.Service {
 	return sets
 }
 
-func (s Schedule) injectInTurn(ctx context.Context, services []*stack.Service) ([]run.Fault, error) {
+func (s Schedule) injectInTurn(ctx context.Context, services []*stack.Service, sharedCPU *sync.Mutex) ([]run.Fault, error) {
 	random := load.Random(s.Seed, "faults of "+services[0].Name)
 	var labels []run.Fault
 	load.Sleep(ctx, load.Between(random, firstFault, firstFault+20*time.Second))
@@ -98,11 +100,9 @@ func (s Schedule) injectInTurn(ctx context.Context, services []*stack.Service) (
 			if max(f.length, timeForRequests(c.service))+shortestRest > time.Until(s.End) {
 				continue
 			}
-			f.Start = time.Now()
-			if err := c.kind.inject(ctx, f); err != nil {
+			if err := s.injectOne(ctx, c.kind, f, sharedCPU); err != nil {
 				return labels, fmt.Errorf("%s in %s: %w", f.Kind, f.Service, err)
 			}
-			f.End = time.Now()
 			log.Printf("%s: %s for %.1f s %s", f.Service, f.Kind, f.Length().Seconds(), f.Detail)
 			labels = append(labels, f.Fault)
 			load.Sleep(ctx, min(rest, time.Until(s.End)))
@@ -111,6 +111,19 @@ func (s Schedule) injectInTurn(ctx context.Context, services []*stack.Service) (
 			return labels, nil
 		}
 	}
+}
+
+// injectOne injects a fault, and labels its span. All noisy neighbours use one CPU. Where the
+// rival is to be named they take turns, or a service could wait behind another's and rightly name that.
+func (s Schedule) injectOne(ctx context.Context, k kind, f *injection, sharedCPU *sync.Mutex) error {
+	if s.Kernel && k.name == run.NoisyNeighbour {
+		sharedCPU.Lock()
+		defer sharedCPU.Unlock()
+	}
+	f.Start = time.Now()
+	err := k.inject(ctx, f)
+	f.End = time.Now()
+	return err
 }
 
 // round returns the next faults of related services, in order. In a test run, a held-out
@@ -142,7 +155,7 @@ func (s Schedule) tuningChoices(random *rand.Rand, services []*stack.Service) []
 	essential := slices.DeleteFunc(slices.Clone(all), func(c choice) bool { return !s.isEssential(c) })
 	ordered := slices.Concat(essential, slices.DeleteFunc(all, s.isEssential))
 	if s.Kernel {
-		// If every service began with the same few kinds, its noisy neighbour would often meet another's on their one CPU.
+		// If every service began with the same few kinds, the faults of the CPU would all come at once.
 		early := ordered[:min(len(ordered), max(len(essential), surelyReached))]
 		random.Shuffle(len(early), func(i, j int) { early[i], early[j] = early[j], early[i] })
 	}

@@ -3,6 +3,7 @@ package fault
 import (
 	"context"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -80,5 +81,24 @@ func TestARunWithoutTheKernelHasNoShortPause(t *testing.T) {
 	round := Schedule{}.round(load.Random(1, "test"), heldOutApplication(40))
 	if slices.ContainsFunc(round, func(c choice) bool { return c.kind.name == run.ShortPause }) {
 		t.Error("it has one")
+	}
+}
+
+func TestNoisyNeighboursTakeTurnsInARunWithTheKernel(t *testing.T) {
+	var sharedCPU sync.Mutex
+	for _, kernel := range []bool{true, false} {
+		neighbour := kind{name: run.NoisyNeighbour, inject: func(context.Context, *injection) error {
+			free := sharedCPU.TryLock()
+			if free {
+				sharedCPU.Unlock()
+			}
+			if free == kernel {
+				t.Errorf("with the kernel %v, that another may begin is %v", kernel, free)
+			}
+			return nil
+		}}
+		if err := (Schedule{Kernel: kernel}).injectOne(t.Context(), neighbour, &injection{}, &sharedCPU); err != nil {
+			t.Fatal(err)
+		}
 	}
 }
