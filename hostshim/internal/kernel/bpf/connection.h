@@ -77,6 +77,7 @@ struct connection {
 	u8 finished_due;
 	u8 may_multiplex;
 	u8 first_request;
+	u8 follows_preface;
 	u32 last_request_length;
 
 	u32 introduced_second;

@@ -91,7 +91,7 @@ static __always_inline void parse_ask(struct __sk_buff *packet, struct segment *
 	}
 }
 
-static __always_inline void parse_answer(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
+static __always_inline void parse_answer(struct __sk_buff *packet, struct segment *segment, struct connection *connection, struct watch *watch)
 {
 	switch (connection->protocol) {
 	case PROTOCOL_HTTP1:
@@ -107,7 +107,7 @@ static __always_inline void parse_answer(struct __sk_buff *packet, struct segmen
 		parse_mysql(packet, segment, connection);
 		break;
 	case PROTOCOL_TLS:
-		parse_tls_answer(segment, connection);
+		parse_tls_answer(segment, connection, watch);
 		break;
 	case PROTOCOL_UNKNOWN:
 		segment->answers = ALL_PENDING;
@@ -122,7 +122,7 @@ SEPARATE int follow_segment(struct __sk_buff *packet, struct segment *segment, s
 		return 0;
 	recognise(packet, segment, connection, watch);
 	if (!segment->is_ask) {
-		parse_answer(packet, segment, connection);
+		parse_answer(packet, segment, connection, watch);
 		if (segment->answers && connection->pending > 0)
 			finish_requests(watch, connection, segment->now, segment->answers, segment->failures > 0);
 		return 0;

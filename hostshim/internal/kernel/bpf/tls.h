@@ -19,6 +19,10 @@
 #define SETTINGS_ACK_LENGTH 9
 #define WINDOW_UPDATE_LENGTH 13
 #define PING_LENGTH 17
+// The first records of HTTP/2 are no longer than these: the client's preface with eight settings and a window update,
+// and the server's six settings with an acknowledgement and a window update. An exchange of HTTP/1 is rarely so short.
+#define LONGEST_PREFACE (94 + TLS12_GCM_OVERHEAD)
+#define LONGEST_SETTINGS (67 + TLS12_GCM_OVERHEAD)
 // A ClientHello with a post-quantum key has about 1,800 bytes.
 #define HELLO_SCAN 4096
 
@@ -105,6 +109,8 @@ SEPARATE int read_tls_record(struct __sk_buff *packet, struct segment *segment, 
 		return STOP;
 	}
 	segment->requests = connection->pending <= 0;
+	if (connection->last_request_length == 0)
+		connection->last_request_length = length;
 	return NEXT;
 }
 
@@ -133,7 +139,15 @@ SEPARATE int parse_tls_ask(struct __sk_buff *packet, struct segment *segment, st
 	return 0;
 }
 
-static __always_inline void parse_tls_answer(struct segment *segment, struct connection *connection)
+// answers_preface reports whether a connection's first exchange was that of HTTP/2's settings. The frame that proves
+// it to be HTTP/2 comes only after that.
+static __always_inline bool answers_preface(struct segment *segment, struct connection *connection)
+{
+	return connection->first_request && connection->may_multiplex == MULTIPLEXING_OFFERED &&
+	       connection->last_request_length <= LONGEST_PREFACE && (segment->head[3] << 8 | segment->head[4]) <= LONGEST_SETTINGS;
+}
+
+static __always_inline void parse_tls_answer(struct segment *segment, struct connection *connection, struct watch *watch)
 {
 	if (connection->pending <= 0)
 		return;
@@ -141,6 +155,12 @@ static __always_inline void parse_tls_answer(struct segment *segment, struct con
 	// request cannot be answering it.
 	if (connection->first_request && (segment->head[0] != TLS_APPLICATION_DATA || segment->unread > 0))
 		return;
+	// A client may send its first request before it acknowledges the settings, so the next exchange is left out too.
+	bool follows_preface = connection->follows_preface;
+	connection->follows_preface = answers_preface(segment, connection);
+	if (connection->follows_preface || follows_preface)
+		take_pending(watch, connection, segment->now, ALL_PENDING);
+	else
+		segment->answers = ALL_PENDING;
 	connection->first_request = 0;
-	segment->answers = ALL_PENDING;
 }
