@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -172,6 +173,26 @@ func TestPressureIsBlamedOnThePartThatCausedIt(t *testing.T) {
 		if a := wantOneHarm(t, alarms, ImpactSaturation, 50.6); a.metric != want {
 			t.Errorf("got %+v, want the blame on %s", a, want)
 		}
+	}
+}
+
+func TestACauseThatIsCountedLateIsOneChange(t *testing.T) {
+	part := meaning(metric.Saturation, metric.Seconds)
+	part.Group = "pressure"
+	s := newScript(t, Series{Name: "pressure", Kind: Counter, Meaning: meaning(metric.Saturation, metric.Seconds)},
+		Series{Name: "throttled", Kind: Counter, Meaning: part})
+	var blamed []string
+	for tick := range 700 {
+		now := float64(tick) / 10
+		lost := min(max(0, now-50), 10)
+		s.Observe("app", time.Duration(tick+1)*100*time.Millisecond, []float64{lost, 2 * math.Floor(lost/2), 100 + math.Sin(7*now)})
+		v := s.Step(time.Unix(0, 0).Add(time.Duration(tick) * 100 * time.Millisecond))
+		if v != nil && v.Impact != "" && (v.Transition == AnomalyStart || v.Transition == AnomalyChange) {
+			blamed = append(blamed, v.Top[0].Metric)
+		}
+	}
+	if want := []string{"pressure", "throttled"}; !slices.Equal(blamed, want) {
+		t.Errorf("the events blame %q, want %q", blamed, want)
 	}
 }
 

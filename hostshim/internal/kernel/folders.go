@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"io/fs"
+	"os"
 	"path/filepath"
 	"time"
 
@@ -13,7 +14,7 @@ const (
 	maxFolders = 16384
 	// rescanPause is the least time between two walks of the tree. After a long one it is walkShare times as long as that.
 	rescanPause = 250 * time.Millisecond
-	walkShare   = 100
+	walkShare   = 10
 )
 
 // cgroupID returns the number by which the kernel knows a cgroup, which is its folder's inode.
@@ -51,19 +52,26 @@ func (x *folderIndex) find(id uint64, now time.Time) (folder string, final bool)
 	}
 	began := time.Now()
 	x.byID = map[uint64]string{}
-	// A cgroup may go during the walk, which is then no error.
-	_ = filepath.WalkDir(x.mount, func(path string, entry fs.DirEntry, _ error) error {
-		if len(x.byID) == maxFolders {
-			return fs.SkipAll
-		}
-		if entry == nil || !entry.IsDir() {
-			return nil
-		}
-		if id, err := cgroupID(path); err == nil {
-			x.byID[id] = path
-		}
-		return nil
-	})
+	x.scan(x.mount)
 	x.nextScan = now.Add(max(rescanPause, walkShare*time.Since(began)))
 	return x.byID[id], true
+}
+
+// scan adds a cgroup and those below it. One may go meanwhile, which is no error.
+func (x *folderIndex) scan(folder string) {
+	var status unix.Stat_t
+	if len(x.byID) == maxFolders || unix.Stat(folder, &status) != nil {
+		return
+	}
+	x.byID[status.Ino] = folder
+	// A folder has two links, and one more for each folder in it. Most cgroups have none, and listing their files would be most of the work.
+	if status.Nlink == 2 {
+		return
+	}
+	entries, _ := os.ReadDir(folder)
+	for _, entry := range entries {
+		if entry.IsDir() {
+			x.scan(filepath.Join(folder, entry.Name()))
+		}
+	}
 }

@@ -10,6 +10,8 @@ type Harm struct {
 	Impact Impact
 	// Metric is the feature that shows it, and Category is that feature's.
 	Metric, Category string
+	// IsCause is set if the metric is a part of a wider one, and says why that rose.
+	IsCause bool
 	// Strength is how many times the evidence has passed its threshold. It is at least 1.
 	Strength float64
 	// Observed and Expected are the feature's values, in Unit.
@@ -27,6 +29,8 @@ type harms struct {
 	// reported has each impact that the harm has had, in order. None is reported twice, so a fault
 	// that alternates between two kinds of harm gives no stream of changes.
 	reported []Impact
+	// causeReported is set once a harm has been reported that is a cause.
+	causeReported bool
 	// seenAt is the alarm's age at the last step that had harm.
 	seenAt time.Duration
 }
@@ -38,6 +42,7 @@ func newHarms() harms {
 func (h *harms) forget() {
 	h.latest = h.latest[:0]
 	h.reported = h.reported[:0]
+	h.causeReported = false
 }
 
 // take notes a step's harms, and reports whether one is of a new kind. That one then comes first. Harm
@@ -47,17 +52,26 @@ func (h *harms) take(present []Harm, age time.Duration) (isNew bool) {
 		return false
 	}
 	if age-h.seenAt > longestFlap {
-		h.reported = h.reported[:0]
+		h.forget()
 	}
 	h.seenAt = age
 	h.latest = append(h.latest[:0], present...)
-	i := slices.IndexFunc(present, func(harm Harm) bool { return !slices.Contains(h.reported, harm.Impact) })
+	i := slices.IndexFunc(present, h.isNews)
 	if i < 0 {
 		return false
 	}
-	h.reported = append(h.reported, present[i].Impact)
+	impact := present[i].Impact
+	h.reported = slices.DeleteFunc(h.reported, func(earlier Impact) bool { return earlier == impact })
+	h.reported = append(h.reported, impact)
+	h.causeReported = h.causeReported || present[i].IsCause
 	h.latest[0], h.latest[i] = h.latest[i], h.latest[0]
 	return true
+}
+
+// isNews reports whether a harm is of a new kind, or is the first to give a cause. The kernel counts throttling
+// and a rival's time only when the wait is over, so the cause may be known later than the harm.
+func (h *harms) isNews(harm Harm) bool {
+	return !slices.Contains(h.reported, harm.Impact) || harm.IsCause && !h.causeReported
 }
 
 // impact is the one that was reported last.

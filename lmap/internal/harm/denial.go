@@ -113,7 +113,7 @@ func (d *denialTest) report(s *Scorer) {
 	blamed := d.cause(s)
 	finding := Finding{
 		Impact: alarm.Saturation, Metric: blamed.feature.name, Category: blamed.feature.category, Strength: 1,
-		Observed: blamed.recentRate(), Expected: blamed.history.usual.ratio(), Unit: "1/s",
+		IsCause: blamed.group != blamed.name, Observed: blamed.recentRate(), Expected: blamed.history.usual.ratio(), Unit: "1/s",
 	}
 	if d.timed {
 		finding.Strength = d.rate / s.Saturation
