@@ -160,7 +160,7 @@ func TestPressureIsBlamedOnThePartThatCausedIt(t *testing.T) {
 		`rival{rival="big"}`: {0.9, 0, 0.25, 0.6},
 		"pressure":           {0.9, 0, 0.02, 0.02},
 	} {
-		s := newScript(t, Series{Name: "pressure", Kind: Counter, Meaning: meaning(metric.Saturation, metric.Seconds)},
+		s := newScript(t, Series{Name: "pressure", Kind: Counter, Meaning: part},
 			Series{Name: "throttled", Kind: Counter, Meaning: part},
 			Series{Name: "rival", Labels: `{rival="small"}`, Kind: Counter, Meaning: part},
 			Series{Name: "rival", Labels: `{rival="big"}`, Kind: Counter, Meaning: part})
@@ -179,7 +179,7 @@ func TestPressureIsBlamedOnThePartThatCausedIt(t *testing.T) {
 func TestACauseThatIsCountedLateIsOneChange(t *testing.T) {
 	part := meaning(metric.Saturation, metric.Seconds)
 	part.Group = "pressure"
-	s := newScript(t, Series{Name: "pressure", Kind: Counter, Meaning: meaning(metric.Saturation, metric.Seconds)},
+	s := newScript(t, Series{Name: "pressure", Kind: Counter, Meaning: part},
 		Series{Name: "throttled", Kind: Counter, Meaning: part})
 	var blamed []string
 	for tick := range 700 {

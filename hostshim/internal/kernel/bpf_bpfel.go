@@ -100,6 +100,7 @@ type bpfWatch struct {
 	LastSeenStopped     uint64
 	AnswersAtLastBeat   uint64
 	RivalsCountedUntil  uint64
+	Contention          uint64
 	PeerClaims          [33]bpfClaim
 	RivalClaims         [41]bpfClaim
 }

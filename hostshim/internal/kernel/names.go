@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/cilium/ebpf"
@@ -12,6 +13,10 @@ import (
 
 // rootName is the rival's name for the kernel's own threads, and for processes that are in no cgroup.
 const rootName = "root"
+
+// leastRivalry is the wait that earns a rival a name. On a busy machine, every cgroup is now and then in another's way,
+// and the names would be used up before a noisy one came.
+const leastRivalry = 50 * time.Millisecond
 
 func newPeers(w *Watch) parties {
 	p := newParties(w.counts.PeerClaims[:], w.programs.redirect)
@@ -35,6 +40,11 @@ func newRivals(w *Watch) parties {
 	p := newParties(w.counts.RivalClaims[:], w.programs.redirect)
 	// A rival has no lesser name, so it waits for the next walk of the tree.
 	p.patience = time.Minute
+	p.isMinor = func(slot uint32) bool {
+		return time.Duration(atomic.LoadUint64(&w.counts.RivalNanoseconds[slot])) < leastRivalry
+	}
+	// This fails only if the party has been evicted already.
+	p.forget = func(party bpfParty) { _ = w.programs.objects.PartySlots.Delete(party) }
 	p.name = w.programs.rivalName
 	p.describe = w.layout.addRival
 	p.wordsOf = func(slot uint32) []*uint64 { return []*uint64{&w.counts.RivalNanoseconds[slot]} }

@@ -12,6 +12,8 @@ const (
 	spareSlots = 8
 	// A name that this machine knows comes at once. One from a cluster may need an answer from its API server.
 	localPatience, clusterPatience = time.Second, 5 * time.Second
+	// minorPatience is the time that a party has to show that it is not minor.
+	minorPatience = time.Second
 	// renamePause is how often names are looked up again, because an address can pass to another service.
 	renamePause = 5 * time.Second
 	// maxKnownParties bounds those of one table whose names are looked up again.
@@ -23,6 +25,9 @@ type parties struct {
 	claims []bpfClaim
 	// redirect has the kernel count a party in another slot.
 	redirect func(party bpfParty, slot uint32)
+	// If isMinor is set, a party gets no name while that holds for its slot. It is then forgotten, and may come again.
+	isMinor func(slot uint32) bool
+	forget  func(party bpfParty)
 	// patience is how long a party waits for a name that is final, before it gets a lesser one.
 	patience time.Duration
 	// name returns a party's name. If that is not final, a better one may be known soon.
@@ -68,11 +73,20 @@ func (p *parties) poll(now time.Time) {
 // settle names a slot that a party has taken, or moves the party to the slot that has its name.
 func (p *parties) settle(slot uint32, now time.Time) {
 	party := p.claims[slot].Party
-	name, final := p.name(party, now)
 	if _, seen := p.waitingSince[slot]; !seen {
 		p.waitingSince[slot] = now
 	}
-	if !final && !p.full() && now.Sub(p.waitingSince[slot]) < p.patience {
+	waited := now.Sub(p.waitingSince[slot])
+	if p.isMinor != nil && p.isMinor(slot) {
+		if waited >= minorPatience {
+			delete(p.waitingSince, slot)
+			p.forget(party)
+			p.moved[slot] = otherSlot
+		}
+		return
+	}
+	name, final := p.name(party, now)
+	if !final && !p.full() && waited < p.patience {
 		return
 	}
 	delete(p.waitingSince, slot)

@@ -119,3 +119,23 @@ func TestAnAddressThatPassesToAnotherServiceIsCountedThereFromThenOn(t *testing.
 		t.Errorf("cart has %d calls and mail %d, want 1 and 2", cart, mail)
 	}
 }
+
+func TestMinorPartiesLeaveTheNamesToOneThatMatters(t *testing.T) {
+	x := newTable(t)
+	x.isMinor = func(slot uint32) bool { return x.counts[slot] < 10 }
+	x.forget = func(party bpfParty) { delete(x.slots, party) }
+	for port := range uint32(100) {
+		x.count(bpfParty{Port: port})
+		x.wait(200 * time.Millisecond)
+	}
+	x.wait(2 * time.Second)
+	noisy := bpfParty{Port: 7}
+	x.nameFor[noisy] = "noisy"
+	for range 10 {
+		x.count(noisy)
+	}
+	x.wait(100 * time.Millisecond)
+	if got, others := x.counts[x.series["noisy"]], x.counts[otherSlot]; got != 10 || others != 100 || len(x.series) != 2 {
+		t.Errorf("noisy has %d and other %d, of the series %v; want 10 and 100", got, others, x.series)
+	}
+}

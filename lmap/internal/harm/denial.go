@@ -11,8 +11,8 @@ const (
 	denialMargin = 1.5
 	// A finding ends after no time has been lost for twice as long as the counter last took to move, within these bounds.
 	minDenialPause, maxDenialPause = 1, 30
-	// A counter explains another's finding once it has this share of the evidence for one of its own.
-	causeShare = 0.25
+	// A part of a counter explains that counter's finding if it has this share of its rise, over about recentSpan.
+	causeShare, recentSpan = 0.25, 1
 )
 
 // denialTest finds a source that is denied a resource: throttled, starved of CPU, or killed for lack of memory.
@@ -37,6 +37,8 @@ type denialTest struct {
 	open  bool
 	// rate is that of the last move which was too much.
 	rate float64
+	// recentRate is an average with exponential weights.
+	recentRate float64
 }
 
 // connectDenials gives each of the source's counters of saturation a test, which it keeps while its name stays.
@@ -67,6 +69,7 @@ func (src *source) connectDenials() {
 
 func (d *denialTest) observe(c *context, span float64, warmingUp bool) {
 	d.history.learn(c, tally{trials: span, events: d.increase}, warmingUp && d.timed)
+	d.recentRate += (d.increase/span - d.recentRate) * span / (span + recentSpan)
 	d.still += span
 	d.quiet += span
 	if d.open && d.quiet > d.pause {
@@ -113,7 +116,11 @@ func (d *denialTest) report(s *Scorer) {
 	blamed := d.cause(s)
 	finding := Finding{
 		Impact: alarm.Saturation, Metric: blamed.feature.name, Category: blamed.feature.category, Strength: 1,
-		IsCause: blamed.group != blamed.name, Observed: blamed.recentRate(), Expected: blamed.history.usual.ratio(), Unit: "1/s",
+		IsCause: blamed.isPart(), Observed: blamed.rate, Expected: blamed.history.usual.ratio(), Unit: "1/s",
+	}
+	if !blamed.open {
+		// The part's own test still waits for evidence, so it has no rate yet.
+		finding.Observed = min(d.rate, d.rate*blamed.recentRate/d.recentRate)
 	}
 	if d.timed {
 		finding.Strength = d.rate / s.Saturation
@@ -122,28 +129,20 @@ func (d *denialTest) report(s *Scorer) {
 	s.add(finding)
 }
 
-// cause returns the part of this counter that has lost the most time, or the counter itself if no part has lost much.
-// Another source may have the parts. So CPU pressure is blamed on a limit or on a rival, which the user can act on.
+// cause returns the part of this counter that has lately lost the most time, or the counter itself if no part has lost
+// much. Another source may have the parts. So CPU pressure is blamed on a limit or on a rival, which the user can act on.
 func (d *denialTest) cause(s *Scorer) *denialTest {
 	cause := d
-	most := 0.0
+	most := causeShare * d.recentRate
 	for _, src := range s.sources {
 		for _, part := range src.denials {
-			isPart := part.group == d.name && part.name != d.name
-			hasEvidence := part.open || part.excess.sum >= causeShare*s.Outage
-			if isPart && hasEvidence && part.recentRate() > most {
+			if part.isPart() && part.group == d.name && part.recentRate > most {
 				cause = part
-				most = part.recentRate()
+				most = part.recentRate
 			}
 		}
 	}
 	return cause
 }
 
-// recentRate is that at which the counter has moved, since it began to move too much.
-func (d *denialTest) recentRate() float64 {
-	if d.open {
-		return d.rate
-	}
-	return d.excess.run.ratio()
-}
+func (d *denialTest) isPart() bool { return d.group != d.name }

@@ -92,6 +92,8 @@ struct watch {
 	u64 answers_at_last_beat;
 	// Waits behind rivals have been counted up to this time, on the scheduler's clock.
 	u64 rivals_counted_until;
+	// This is how much it has lately waited behind others, beyond what is fair.
+	u64 contention;
 
 	struct claim peer_claims[PEER_SLOTS];
 	struct claim rival_claims[RIVAL_SLOTS];

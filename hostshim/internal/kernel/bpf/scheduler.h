@@ -18,12 +18,14 @@
 #define THREAD_SLOTS 32768
 // A limit may be on a container, its pod, or a class of pods.
 #define MAX_LIMIT_DEPTH 6
-// Throttling is looked for only in waits that are this long. It lasts for the rest of a period of 100 ms.
-#define THROTTLING_WAIT (500 * MICROSECOND)
+// Only waits that are this long are searched for throttling and for a rival. Most waits are far shorter.
+#define LONG_WAIT (500 * MICROSECOND)
 // A run that is this long holds others up. Shorter ones often come between it and the thread that waited.
 #define LONG_RUN (500 * MICROSECOND)
-// Shorter waits are what fair sharing of a CPU costs, and are charged to no rival.
-#define RIVAL_WAIT (10 * MILLISECOND)
+// Waiting for one part in FAIR_WAIT_DIVISOR of the time is what sharing a machine costs. Rivals are charged only
+// while the waits beyond that add up to CONTENTION.
+#define FAIR_WAIT_DIVISOR 20
+#define CONTENTION (10 * MILLISECOND)
 
 struct thread {
 	u32 id;
@@ -104,9 +106,15 @@ static __always_inline void charge_rival(struct watch *watch, struct cpu *cpu, u
 	struct watch *rival_watch = watch_at(rival->watch_index);
 	if (rival_watch && rival_watch->service == watch->service)
 		return;
-	if (from < watch->rivals_counted_until)
-		from = watch->rivals_counted_until;
+	u64 counted_until = watch->rivals_counted_until;
+	if (from < counted_until)
+		from = counted_until;
 	watch->rivals_counted_until = arrival;
+	u64 fair = (from - counted_until) / FAIR_WAIT_DIVISOR;
+	u64 contention = (watch->contention > fair ? watch->contention - fair : 0) + arrival - from;
+	watch->contention = contention < 2 * CONTENTION ? contention : 2 * CONTENTION;
+	if (contention < CONTENTION)
+		return;
 
 	struct party party = {.watch_serial = watch->serial, .address = {rival->cgroup_id}};
 	u64 slot = (u32)slot_of(watch, &party);
@@ -126,11 +134,11 @@ static __always_inline void count_wait(struct watch *watch, struct cpu *cpu, str
 		thread->throttled = throttled_microseconds(task);
 	}
 	thread->waited = waited;
-	if (wait >= THROTTLING_WAIT)
+	if (wait >= LONG_WAIT)
 		wait = without_throttling(task, thread, wait);
 	if (wait > 0)
 		__sync_fetch_and_add(&watch->runqueue_nanoseconds, wait);
-	if (wait >= RIVAL_WAIT)
+	if (wait >= LONG_WAIT)
 		charge_rival(watch, cpu, task->sched_info.last_arrival, wait);
 }
 
