@@ -55,6 +55,9 @@ func (s *Shim) openHooks() (*secretRefresher, error) {
 	for _, m := range s.cfg.NetworkMonitors {
 		named = append(named, m.Spec.Hooks...)
 	}
+	if d := s.cfg.Discovery; d != nil {
+		named = append(named, d.Hooks...)
+	}
 	for _, name := range named {
 		if !slices.Contains(names, name) {
 			return nil, fmt.Errorf("a monitor names the hook %q, and there is no such Hook: add it to a file", name)

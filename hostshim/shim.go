@@ -43,6 +43,8 @@ type Config struct {
 
 	// Monitors name the static targets to poll.
 	Monitors []v1alpha1.MetricMonitor
+	// Discovery, if set, adds the services that are found in the cgroup tree.
+	Discovery *Discovery
 	// Kernel adds the kernel's metrics to each cgroup target.
 	Kernel KernelMode
 	// NetworkMonitors name the interfaces to capture on, which takes CAP_NET_RAW.
@@ -79,6 +81,8 @@ type Shim struct {
 	// These two are nil outside Kubernetes.
 	reconciler *reconciler
 	follower   *cluster.Follower
+	// discoverer is nil without Config.Discovery.
+	discoverer *discoverer
 
 	server  *grpc.Server
 	control net.Listener
@@ -128,6 +132,11 @@ func (s *Shim) open(ctx context.Context) error {
 	}
 	for _, monitor := range s.cfg.NetworkMonitors {
 		if err := s.addNetworkMonitor(monitor); err != nil {
+			return err
+		}
+	}
+	if d := s.cfg.Discovery; d != nil {
+		if err := s.openDiscovery(d); err != nil {
 			return err
 		}
 	}
@@ -190,6 +199,9 @@ func (s *Shim) Run(ctx context.Context) error {
 	}
 	if s.sdk != nil {
 		tasks.Go(func() { unixsock.Serve(sources, s.sdk, maxApplications, s.serveUser) })
+	}
+	if s.discoverer != nil {
+		tasks.Go(func() { s.discoverer.run(sources) })
 	}
 	if s.follower != nil {
 		s.runCluster(sources, group)

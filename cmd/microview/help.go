@@ -16,6 +16,7 @@ const (
 	rootHelp = `microview looks at each service's metrics every 10 to 100 ms, learns what is normal, and
 names the metric when something goes wrong.`
 	rootExamples = `  microview demo
+  sudo microview watch
   microview watch http://localhost:9100/metrics --listen :9464
   microview top
   microview doctor`

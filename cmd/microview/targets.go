@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -27,6 +29,7 @@ func (t *targetFlags) add(cmd *cobra.Command, sdkSocket string) {
 	defaults.Default()
 	flags := cmd.Flags()
 	flags.StringArrayVarP(&t.shim.Files, "file", "f", nil, "YAML `FILE` of MetricMonitors, NetworkMonitors, Hooks and Secrets; flags that are given override it")
+	flags.StringArrayVar(&t.shim.Discover, "discover", nil, "watch each group directly below `CGROUP` as it comes and goes, or with the word machine each systemd service and container; may be repeated")
 	addDuration(cmd, &t.interval, "interval", defaults.Interval.Duration, "time between looks, from 10ms")
 	addDuration(cmd, &t.scrape.Period.Duration, "scrape-period", 0, "fixed time between an exporter's scrapes, in place of a budget")
 	flags.Float64Var(&t.scrape.BudgetPercent, "scrape-budget", 0, "`PERCENT` of its time that an exporter may spend answering; a slower one is read less often (default 3)")
@@ -39,9 +42,9 @@ func (t *targetFlags) add(cmd *cobra.Command, sdkSocket string) {
 	flags.StringVar(&t.shim.SecretsFolder, "secrets", "", "`FOLDER` in which the file NAME/KEY holds an entry of a Hook's Secret")
 }
 
-// given reports whether the command line has a target, a file or a socket for applications.
+// given reports whether the command line has a target, a place to discover services in, a file or a socket for applications.
 func (t *targetFlags) given(args []string) bool {
-	return len(args) > 0 || len(t.shim.Files) > 0 || t.shim.SDKSocket != ""
+	return len(args) > 0 || len(t.shim.Discover) > 0 || len(t.shim.Files) > 0 || t.shim.SDKSocket != ""
 }
 
 // overrides returns only the flags that the user gave, so that a flag's default replaces nothing.
@@ -64,7 +67,10 @@ func (t *targetFlags) overrides(cmd *cobra.Command) detectorconfig.Overrides {
 
 func (t *targetFlags) config(cmd *cobra.Command, args []string) (hostshim.Config, error) {
 	if !t.given(args) {
-		return hostshim.Config{}, usage.Error(fmt.Errorf("nothing to watch: give a target such as http://localhost:9100/metrics, or -f FILE (see %s --help)", cmd.CommandPath()))
+		return hostshim.Config{}, usage.Error(fmt.Errorf("nothing to watch: give a target such as http://localhost:9100/metrics, --discover machine, or -f FILE (see %s --help)", cmd.CommandPath()))
+	}
+	if slices.Contains(t.shim.Discover, "") {
+		return hostshim.Config{}, usage.Error(errors.New("--discover is empty: give a cgroup's folder, or the word machine"))
 	}
 	targets, err := target.Parse(args)
 	if err != nil {

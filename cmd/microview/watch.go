@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/microview-io/microview/cmd/internal/report"
 	"github.com/microview-io/microview/cmd/internal/shimconfig"
 	"github.com/microview-io/microview/cmd/internal/standalone"
 	"github.com/microview-io/microview/cmd/internal/target"
@@ -18,14 +19,20 @@ func watchCommand() *cobra.Command {
 	var fabric fabricFlags
 	cmd := &cobra.Command{
 		Use:   "watch [TARGET...]",
-		Short: "Watch exporters, cgroups, processes and interfaces on this machine",
-		Long:  "Watch runs a shim and an agent in one process, and prints each anomaly.\n\n" + target.Help,
-		Example: `  microview watch http://localhost:9100/metrics
+		Short: "Watch this machine's services, or given exporters, cgroups, processes and interfaces",
+		Long: "Watch runs a shim and an agent in one process, and prints each anomaly. With no target it finds\n" +
+			"the machine's systemd services and containers, and follows them as they come and go.\n\n" + target.Help,
+		Example: `  sudo microview watch
+  sudo microview watch --discover /sys/fs/cgroup/shop
+  microview watch http://localhost:9100/metrics
   microview watch cart=http://localhost:8080/metrics cart=pid:4242 --interval 50ms
   microview watch http://localhost:9100/metrics --remote-write http://localhost:9090/api/v1/write
   sudo microview watch iface:eth0
   microview watch -f monitor.yaml --record run.mvr`,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if !targets.given(args) {
+				targets.shim.Discover = []string{shimconfig.Machine}
+			}
 			shim, err := targets.config(cmd, args)
 			if err != nil {
 				return err
@@ -43,10 +50,15 @@ func watchCommand() *cobra.Command {
 				return err
 			}
 			var services []string
-			if shim.SDKSocket == "" {
+			if shim.SDKSocket == "" && shim.Discovery == nil {
 				services = shimconfig.ServiceNames(&shim)
 			}
 			return flags.run(cmd, services, slog.LevelWarn, func(ctx context.Context, c *console) error {
+				if text, isText := c.printer.(*report.Text); isText && shim.Discovery != nil {
+					digest := report.NewDigest(text)
+					defer digest.Close()
+					c.agent.Hooks["output"] = digest
+				}
 				memory.apply(&c.agent)
 				fabric.apply(&c.agent)
 				shim.Logger = c.agent.Logger

@@ -1,6 +1,7 @@
 package cli_test
 
 import (
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -18,7 +19,10 @@ func TestMistakesGetOneLine(t *testing.T) {
 		want string
 	}{
 		{"wacth", 2, "Did you mean this? watch"},
-		{"watch", 2, "nothing to watch"},
+		{"shim --sdk-socket=", 2, "nothing to watch"},
+		{"watch --discover=", 2, "--discover is empty"},
+		{"watch --discover /no/such/group", 1, "which is not a cgroup"},
+		{"shim --discover " + filepath.Dir(file), 1, "which is not a cgroup"},
 		{"watch --intervall 1s", 2, "unknown flag: --intervall (see microview watch --help)"},
 		{"watch pid:1 --interval 50", 2, "use a time with a unit"},
 		{"watch pid:1 --interval 1ms", 2, "--interval is 1ms: choose one from 10ms"},

@@ -7,13 +7,19 @@ import (
 	"github.com/microview-io/microview/lmap"
 )
 
-// ApplyModel gives a model's settings to the command line's targets and to applications that use the
-// SDK, except where they are overridden. A monitor from a file keeps its own settings. It is an error
-// if any service ends up with settings that the model cannot serve. Call it after [Overrides.Apply].
+// ApplyModel gives a model's settings to the command line's targets, to discovered services and to
+// applications that use the SDK, except where they are overridden. A monitor from a file keeps its own settings.
+// It is an error if any service ends up with settings that the model cannot serve. Call it after [Overrides.Apply].
 func (o Overrides) ApplyModel(shim *hostshim.Config, model *lmap.Model) error {
 	o.inherit(&shim.SDKAnalysis, model.Config())
 	if err := checkSettings(shim.SDKAnalysis, model); err != nil {
 		return err
+	}
+	if shim.Discovery != nil {
+		o.inherit(&shim.Discovery.Analysis, model.Config())
+		if err := checkSettings(shim.Discovery.Analysis, model); err != nil {
+			return err
+		}
 	}
 	for i := range shim.Monitors {
 		monitor := &shim.Monitors[i]

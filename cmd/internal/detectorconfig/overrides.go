@@ -22,7 +22,8 @@ type Overrides struct {
 	Scrape    *v1alpha1.Scrape
 }
 
-// Apply puts the overrides into every monitor, and into the settings of applications that use the SDK.
+// Apply puts the overrides into every monitor, and into the settings of discovered services and of
+// applications that use the SDK.
 // Every error is a fault in the command line, because the monitors were valid before.
 func (o Overrides) Apply(shim *hostshim.Config) error {
 	if err := o.applyScrape(shim.Monitors); err != nil {
@@ -35,6 +36,11 @@ func (o Overrides) Apply(shim *hostshim.Config) error {
 	}
 	for i := range shim.NetworkMonitors {
 		if err := o.applyToNetwork(&shim.NetworkMonitors[i]); err != nil {
+			return err
+		}
+	}
+	if shim.Discovery != nil {
+		if err := o.applyToAnalysis(&shim.Discovery.Analysis); err != nil {
 			return err
 		}
 	}

@@ -1,8 +1,8 @@
 // Package shimconfig builds a shim's configuration from a command line's targets and YAML files, and
 // assigns hooks to its services.
 //
-// A monitor in a file gets only the Hooks that it names. The command line's targets and the
-// applications that use the SDK have no place to name any, so they get every Hook of every file.
+// A monitor in a file gets only the Hooks that it names. The command line's targets, discovered services and
+// the applications that use the SDK have no place to name any, so they get every Hook of every file.
 // A hook that a flag asks for goes to all services.
 package shimconfig
 
@@ -17,10 +17,15 @@ import (
 	"github.com/microview-io/microview/hostshim"
 )
 
+// Machine stands for the machine's systemd services and containers in Options.Discover.
+const Machine = "machine"
+
 // Options say what a shim watches, and where its agents send what they find.
 type Options struct {
 	// Targets are those of the command line.
 	Targets target.List
+	// Discover has the places in which to find services: Machine, or the folder of a cgroup.
+	Discover []string
 	// Files are the paths of YAML files of monitors, Hooks and Secrets.
 	Files []string
 	// SDKSocket is the path at which to serve applications. If it is empty, none are served.
@@ -46,10 +51,11 @@ func Load(options Options) (hostshim.Config, error) {
 	addTargets(&cfg, options.Targets, hookNames(files.Hooks))
 	cfg.Monitors = append(cfg.Monitors, files.Monitors...)
 	cfg.NetworkMonitors = append(cfg.NetworkMonitors, files.Networks...)
+	cfg.Discovery = newDiscovery(options.Discover, hookNames(files.Hooks))
 	if cfg.SDKSocket != "" {
 		cfg.Hooks.ForSDK = hookNames(files.Hooks)
-	} else if len(cfg.Monitors)+len(cfg.NetworkMonitors) == 0 {
-		return hostshim.Config{}, errors.New("nothing to watch: add a MetricMonitor to a file, or give a target")
+	} else if len(cfg.Monitors)+len(cfg.NetworkMonitors) == 0 && cfg.Discovery == nil {
+		return hostshim.Config{}, errors.New("nothing to watch: add a MetricMonitor to a file, or give a target or --discover machine")
 	}
 
 	if options.RemoteWriteURL != "" {
@@ -89,6 +95,22 @@ func addTargets(cfg *hostshim.Config, targets target.List, hooks []string) {
 		monitor.Spec.Hooks = slices.Clone(hooks)
 		cfg.NetworkMonitors = append(cfg.NetworkMonitors, monitor)
 	}
+}
+
+// newDiscovery returns nil if there is no place to look in.
+func newDiscovery(places, hooks []string) *hostshim.Discovery {
+	if len(places) == 0 {
+		return nil
+	}
+	discovery := &hostshim.Discovery{Hooks: hooks}
+	for _, place := range places {
+		if place == Machine {
+			discovery.Machine = true
+		} else {
+			discovery.Cgroups = append(discovery.Cgroups, place)
+		}
+	}
+	return discovery
 }
 
 // ServiceNames returns the sorted names of the services that the monitors describe.

@@ -27,6 +27,9 @@ func AddPullHook(cfg *hostshim.Config) {
 func addToAllServices(cfg *hostshim.Config, hook v1alpha1.Hook) {
 	cfg.Hooks.Resources = append(cfg.Hooks.Resources, hook)
 	cfg.Hooks.ForSDK = append(cfg.Hooks.ForSDK, hook.Name)
+	if cfg.Discovery != nil {
+		cfg.Discovery.Hooks = append(cfg.Discovery.Hooks, hook.Name)
+	}
 	for i := range cfg.Monitors {
 		spec := &cfg.Monitors[i].Spec
 		spec.Hooks = append(spec.Hooks, hook.Name)
