@@ -39,14 +39,14 @@ func TestAModelGivesItsSettingsWhereNoFlagDoes(t *testing.T) {
 		"a similar interval":    {detectorconfig.Overrides{Interval: new(1100 * time.Millisecond)}, 1100 * time.Millisecond},
 	} {
 		t.Run(name, func(t *testing.T) {
-			shim := hostshim.Config{Monitors: make([]v1alpha1.MetricMonitor, 1)}
+			shim := hostshim.Config{Monitors: make([]v1alpha1.MetricMonitor, 1), Discovery: &hostshim.Discovery{}}
 			if err := test.overrides.Apply(&shim); err != nil {
 				t.Fatal(err)
 			}
 			if err := test.overrides.ApplyModel(&shim, model); err != nil {
 				t.Fatal(err)
 			}
-			for _, analysis := range []v1alpha1.Analysis{shim.SDKAnalysis, shim.Monitors[0].Spec.Analysis} {
+			for _, analysis := range []v1alpha1.Analysis{shim.SDKAnalysis, shim.Monitors[0].Spec.Analysis, shim.Discovery.Analysis} {
 				got := settings.Config(analysis)
 				if got.Interval != test.interval || got.Algorithm != lmap.Classic || got.SketchSize != 6 || got.Rank != 2 || got.Percentile != 95 {
 					t.Errorf("the settings are %+v", got)

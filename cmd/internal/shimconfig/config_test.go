@@ -173,3 +173,14 @@ func TestCheckHooks(t *testing.T) {
 		}
 	}
 }
+
+func TestDiscoveredServicesGetEveryHook(t *testing.T) {
+	cfg := load(t, shimconfig.Options{
+		Discover: []string{"/sys/fs/cgroup/shop", shimconfig.Machine}, Files: []string{file(t, webhook("a"))}, RemoteWriteURL: "http://localhost:9090/api/v1/write",
+	})
+	shimconfig.AddPullHook(&cfg)
+	d := cfg.Discovery
+	if !d.Machine || !slices.Equal(d.Cgroups, []string{"/sys/fs/cgroup/shop"}) || !slices.Equal(d.Hooks, []string{"a", "remote-write", "listen"}) {
+		t.Errorf("discovery is %+v", d)
+	}
+}
