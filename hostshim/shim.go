@@ -127,16 +127,16 @@ func (s *Shim) open(ctx context.Context) error {
 			return err
 		}
 	}
+	if d := s.cfg.Discovery; d != nil {
+		if err := s.openDiscovery(d); err != nil {
+			return err
+		}
+	}
 	if err := s.kernel.open(s.staticKernel); err != nil {
 		return err
 	}
 	for _, monitor := range s.cfg.NetworkMonitors {
 		if err := s.addNetworkMonitor(monitor); err != nil {
-			return err
-		}
-	}
-	if d := s.cfg.Discovery; d != nil {
-		if err := s.openDiscovery(d); err != nil {
 			return err
 		}
 	}

@@ -103,6 +103,20 @@ func (w *nodeWatch) services() (names []string) {
 	return names
 }
 
+// varies reports whether a feature of a service has varied of late.
+func (w *nodeWatch) varies(service, prefix string) bool {
+	w.t.Helper()
+	type feature struct {
+		Metric string
+		Varies bool
+	}
+	var answer struct{ Features []feature }
+	if err := json.Unmarshal([]byte(w.ask("features?service="+service)), &answer); err != nil {
+		w.t.Fatal(err)
+	}
+	return slices.ContainsFunc(answer.Features, func(f feature) bool { return f.Varies && strings.HasPrefix(f.Metric, prefix) })
+}
+
 // installOnWorker builds programs that need none of the image's libraries.
 func (c *cluster) installOnWorker() {
 	c.t.Helper()
@@ -138,6 +152,10 @@ func TestWatchWithNoTargetFollowsANodesServices(t *testing.T) {
 	nobody := c.watchWorker("watch-as-nobody", "nobody", 9471)
 	nobody.awaitWarmUp("kubelet", "shop@eu", cart)
 	c.onWorker("systemctl stop watch-as-nobody")
+	const lack = "without the kernel's metrics"
+	if strings.Count(nobody.log(), lack) != 1 || strings.Contains(root.log(), lack) {
+		t.Errorf("only the user who is not root must go on %s", lack)
+	}
 
 	t.Log("A unit that crashes, and is back within a moment, has an outage and keeps its model.")
 	began := time.Now()
@@ -149,10 +167,22 @@ func TestWatchWithNoTargetFollowsANodesServices(t *testing.T) {
 	c.onWorker("crictl stop --timeout 0 $(crictl ps --quiet --label io.kubernetes.pod.namespace=discovery)")
 	root.awaitRecovery(cart, began)
 
-	t.Log("Of two transient units, the one that fails has an outage. The one that is stopped only goes.")
-	c.startUnit("visitor", "sleep infinity")
+	t.Log("The kernel counts the requests of a new transient unit, and sees it stand still.")
+	c.onWorker("systemctl stop shop@eu") // for its port
+	c.startUnit("visitor", "/usr/local/bin/subject exporter")
 	c.startUnit("casualty", "sleep infinity")
 	root.awaitWarmUp("visitor", "casualty")
+	c.eventually("the kernel to count a request", func() bool {
+		c.onWorker(`exec 3<>/dev/tcp/127.0.0.1/8080; printf 'GET /ready HTTP/1.0\r\n\r\n' >&3; cat <&3`)
+		return root.varies("visitor", "kernel_request_duration_seconds")
+	})
+	began = time.Now()
+	c.onWorker("systemctl kill --signal STOP visitor")
+	c.eventually("an outage of visitor", func() bool { return slices.ContainsFunc(root.events("visitor", began), isOutage) })
+	c.onWorker("systemctl kill --signal CONT visitor")
+	root.awaitRecovery("visitor", began)
+
+	t.Log("Of two transient units, the one that fails has an outage. The one that is stopped only goes.")
 	began = time.Now()
 	c.onWorker("systemctl stop visitor; systemctl kill --signal KILL casualty")
 	c.eventually("an outage of casualty", func() bool { return slices.ContainsFunc(root.events("casualty", began), isOutage) })
