@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// gatherTime is how long a line waits for more services that have the same news.
-	gatherTime = time.Second
+	// A line waits gatherTime for the next service that has the same news, and longestGathering for all of them.
+	gatherTime, longestGathering = time.Second, 10 * time.Second
 	// ownLines is the most services that are ready together and still get a line each.
 	ownLines = 3
 	// shownNames is the most services that one line names.
@@ -54,6 +54,7 @@ type gathering struct {
 	// names is bounded by the services that can come within one pause.
 	names  map[string]bool
 	events int
+	began  time.Time
 	timer  *time.Timer
 }
 
@@ -121,11 +122,14 @@ func (d *Digest) allow(s *digested, now time.Time) bool {
 func (d *Digest) gather(g *gathering, service string, pause time.Duration, printLine func()) {
 	if g.events == 0 {
 		g.names = map[string]bool{}
+		g.began = time.Now()
 		g.timer = time.AfterFunc(pause, func() {
 			d.mu.Lock()
 			defer d.mu.Unlock()
 			printLine()
 		})
+	} else if time.Since(g.began)+pause <= longestGathering {
+		g.timer.Reset(pause)
 	}
 	g.names[service] = true
 	g.events++

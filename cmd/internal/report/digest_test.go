@@ -51,6 +51,7 @@ func TestServicesThatAreReadyTogetherShareALine(t *testing.T) {
 		}{{want: "found"}, {lmap.WarmedUp, "ready"}} {
 			for i := range 100 {
 				b.tick(fmt.Sprintf("s%02d", i), step.transition, "")
+				time.Sleep(gatherTime / 50)
 			}
 			text := b.printed(gatherTime)
 			if strings.Count(text, "\n") != 1 || !strings.Contains(text, "100 services  "+step.want) || !strings.Contains(text, "s11 and 88 more") {
