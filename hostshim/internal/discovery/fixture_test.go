@@ -66,8 +66,8 @@ func (f *fixture) check(err error) {
 
 func (f *fixture) write(path, text string) {
 	f.t.Helper()
-	f.check(os.MkdirAll(filepath.Dir(f.root+path), 0o700))
-	f.check(os.WriteFile(f.root+path, []byte(text), 0o600))
+	f.check(os.MkdirAll(filepath.Dir(f.root+path), 0o755))
+	f.check(os.WriteFile(f.root+path, []byte(text), 0o644))
 }
 
 func (f *fixture) folder(group string) string { return filepath.Join(f.root, f.tree, group) }

@@ -142,6 +142,8 @@ func TestUnitFilesSayWhatMustKeepRunning(t *testing.T) {
 		"its template":        {map[string]string{lib + "a@.service": "Restart=on-failure"}, crashed},
 		"a file overrides":    {map[string]string{lib + "a@.service": "Restart=always", etc + "a@.service": "Restart=no"}, unexplained},
 		"a drop-in overrides": {map[string]string{lib + "a@.service": "Restart=no", lib + "a@.service.d/x.conf": "", etc + "a@1.service.d/x.conf": "Restart=always"}, crashed},
+		"it may exit":         {map[string]string{lib + "a@.service": "RemainAfterExit=true", etc + "b.target.wants/a@1.service": ""}, finished},
+		"an init script":      {map[string]string{lib + "a@.service": "Type=forking\nRemainAfterExit=yes", etc + "b.target.wants/a@1.service": ""}, crashed},
 		"a timer starts it":   {map[string]string{lib + "a@.service": "Restart=on-failure", lib + "a@.timer": ""}, finished},
 	} {
 		f := newFixture(t, cgroupMount)

@@ -29,7 +29,8 @@ func (m *machine) identifyUnit(unit string, o owner) identity {
 		id.ignored = true
 	case settings["Type"] == "oneshot" && !isTrue(settings["RemainAfterExit"]):
 		id.ignored = true
-	case settings["Type"] == "oneshot", isTrue(settings["RemainAfterExit"]), path.hasTimer(name):
+	case isTrue(settings["RemainAfterExit"]) && settings["Type"] != "forking", path.hasTimer(name):
+		// The unit that systemd makes of an init script remains after its exit too, but it forks and is a daemon.
 		id.ending = func() ending { return finished }
 	case exists(transientFile):
 		// systemd removes this file when the unit ends well or is stopped, and keeps it when the unit fails.
