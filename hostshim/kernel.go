@@ -2,8 +2,10 @@ package hostshim
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"sync"
 	"time"
 
@@ -35,6 +37,8 @@ const (
 	kernelRetryPause = 2 * time.Second
 )
 
+var errNotUnified = errors.New("the kernel's metrics need cgroup v2")
+
 // CheckKernel returns what keeps this process from counting in the kernel, or nil. It loads the programs, and attaches none.
 func CheckKernel() error {
 	programs, err := kernel.Load(nil)
@@ -58,8 +62,8 @@ type kernelSources struct {
 	programs *kernel.Programs
 	loadErr  error
 	sources  map[*kernelSource]struct{}
-	// warned is set once the log has said that some cgroup is not counted for.
-	warned bool
+	// The log says once that some cgroup is not in the v2 tree, and once that one has any other problem.
+	warnedOfTree, warnedOfOther bool
 }
 
 func newKernelSources(mode KernelMode, r *registry, log *slog.Logger) *kernelSources {
@@ -113,7 +117,7 @@ func (k *kernelSources) add(s *kernelSource) (remove func()) {
 	defer k.mu.Unlock()
 	k.sources[s] = struct{}{}
 	if err := k.start(s); err != nil {
-		k.warn(err)
+		k.warn(s, err)
 	}
 	return func() {
 		k.mu.Lock()
@@ -122,9 +126,17 @@ func (k *kernelSources) add(s *kernelSource) (remove func()) {
 	}
 }
 
-func (k *kernelSources) warn(cause error) {
-	if !k.warned {
-		k.warned = true
+func (k *kernelSources) warn(s *kernelSource, cause error) {
+	if _, err := os.Stat(s.cgroup); err != nil {
+		// The cgroup has just gone, which its other source reports.
+		return
+	}
+	warned := &k.warnedOfOther
+	if errors.Is(cause, errNotUnified) {
+		warned = &k.warnedOfTree
+	}
+	if !*warned {
+		*warned = true
 		k.log.Warn("going on without the kernel's metrics", "cause", cause)
 	}
 }
@@ -133,7 +145,7 @@ func (k *kernelSources) start(s *kernelSource) error {
 	s.triedAt = time.Now()
 	folder := cgroup.FindHierarchy(s.cgroup, kernel.IsUnified)
 	if folder == "" {
-		return fmt.Errorf("the kernel's metrics need cgroup v2, and %s has no group in that tree", s.cgroup)
+		return fmt.Errorf("%w, and %s has no group in that tree", errNotUnified, s.cgroup)
 	}
 	if err := k.load(); err != nil {
 		return err
@@ -181,7 +193,7 @@ func (k *kernelSources) poll(now time.Time) {
 			err = k.start(s)
 		}
 		if err != nil {
-			k.warn(err)
+			k.warn(s, err)
 		}
 	}
 }
