@@ -60,6 +60,7 @@ soak: ## 100 services that come and go, with faults, for DURATION.
 
 test-operator: $(KUBERNETES)/version ## The operator, the shim and the chart against a real API server and etcd.
 	KUBEBUILDER_ASSETS=$(KUBERNETES) go -C e2e test $(if $(RACE),-race) -tags apiserver -count=1 -timeout 15m ./apiserver
+	KUBEBUILDER_ASSETS=$(KUBERNETES) go test $(if $(RACE),-race) -tags apiserver -count=1 -run APIServer ./hostshim/internal/cluster
 
 e2e: $(KUBERNETES)/version $(JAEGER)/jaeger ## The chart on kind. NODE_IMAGE=kindest/node:VERSION uses that, and the machine's Docker.
 	JAEGER=$(JAEGER)/jaeger e2e/kind/run.sh $(KUBERNETES)

@@ -50,7 +50,11 @@ func (s *Shim) openCluster(k *Kubernetes) (err error) {
 		API: k.API, Node: k.Node, CgroupRoot: cmp.Or(k.CgroupRoot, "/sys/fs/cgroup"),
 		Hooks: types.NamespacedName{Namespace: namespace, Name: name}, Networks: k.NetworkMonitors, Log: s.log,
 	}, s.reconciler)
-	return err
+	if err != nil {
+		return err
+	}
+	s.kernel.names = s.follower.Names()
+	return nil
 }
 
 func (s *Shim) runCluster(ctx context.Context, group *errgroup.Group) {

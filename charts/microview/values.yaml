@@ -96,6 +96,15 @@ sdk:
   # Offer the CSI driver microview.io, by which pods reach the shim.
   enabled: true
 
+# Requests, calls and run-queue waits of any pod, counted by eBPF. See docs/kernel.md.
+kernel:
+  # Gives the shim the capabilities below, and lets it read Services and EndpointSlices.
+  # A node that cannot run the programs goes on without them.
+  enabled: false
+  # Use [SYS_ADMIN, NET_ADMIN] where the runtime cannot give the first two, or where its
+  # seccomp profile allows the bpf call only with SYS_ADMIN.
+  capabilities: [BPF, PERFMON, NET_ADMIN]
+
 # NetworkMonitors, and the fabric that finds loss between nodes. See docs/network.md.
 network:
   # Puts the node pods in the node's network, and gives the shim CAP_NET_RAW.

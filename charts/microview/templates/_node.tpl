@@ -58,12 +58,18 @@ securityContext:
 {{- end }}
 
 {{- define "microview.shim" -}}
+{{- $capabilities := .Values.network.enabled | ternary (list "NET_RAW") (list) }}
+{{- /* helm upgrade --reuse-values leaves out the defaults that an older release did not have. */}}
+{{- if (.Values.kernel).enabled }}
+{{- $capabilities = concat $capabilities (.Values.kernel.capabilities | default (list "BPF" "PERFMON" "NET_ADMIN")) }}
+{{- end -}}
 name: shim
 command: [microview, shim]
 args:
   - --node=$(NODE)
   - --hook-secret={{ .Release.Namespace }}/microview-hooks
   - --cgroup-root=/host/sys/fs/cgroup
+  - --kernel={{ if (.Values.kernel).enabled }}auto{{ else }}off{{ end }}
   - --sdk-socket=
   - --listen=0.0.0.0:{{ .Values.shim.port }}
   {{- if .Values.sdk.enabled }}
@@ -83,7 +89,7 @@ ports:
   {{- if eq .Values.agent.mode "dpu" }}
   - {name: control, containerPort: {{ .Values.dpu.port }}}
   {{- end }}
-{{ include "microview.nodeContainer" (list . .Values.shim.resources (.Values.network.enabled | ternary (list "NET_RAW") (list))) }}
+{{ include "microview.nodeContainer" (list . .Values.shim.resources $capabilities) }}
 {{ include "microview.probes" "shim-metrics" }}
 volumeMounts:
   {{- include "microview.linkMounts" . | nindent 2 }}

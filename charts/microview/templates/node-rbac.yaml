@@ -3,6 +3,10 @@
 - {apiGroups: [microview.io], resources: [lmaps/status], verbs: [update]}
 - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
 - {apiGroups: [""], resources: [events], verbs: [create]}
+{{- if (.Values.kernel).enabled }}
+- {apiGroups: [""], resources: [services], verbs: [list, watch]}
+- {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+{{- end }}
 {{- if .Values.network.enabled }}
 - {apiGroups: [microview.io], resources: [networkmonitors], verbs: [list, watch]}
 - {apiGroups: [""], resources: [nodes], verbs: [list, watch]}

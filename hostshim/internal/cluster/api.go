@@ -5,6 +5,7 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	discoveryv1 "k8s.io/api/discovery/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/runtime/serializer"
@@ -15,13 +16,13 @@ import (
 
 const requestTimeout = 5 * time.Second
 
-// api has a client for each of two groups. A whole clientset would double the size
+// api has a client for each of three groups. A whole clientset would double the size
 // of a program that runs on every node.
-type api struct{ core, microview *rest.RESTClient }
+type api struct{ core, discovery, microview *rest.RESTClient }
 
 func newAPI(base *rest.Config) (*api, error) {
 	scheme := runtime.NewScheme()
-	if err := errors.Join(corev1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+	if err := errors.Join(corev1.AddToScheme(scheme), discoveryv1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
 		return nil, err
 	}
 	connection, err := rest.HTTPClientFor(base)
@@ -37,6 +38,9 @@ func newAPI(base *rest.Config) (*api, error) {
 	}
 	var a api
 	if a.core, err = client("/api", corev1.SchemeGroupVersion, runtime.ContentTypeProtobuf); err != nil {
+		return nil, err
+	}
+	if a.discovery, err = client("/apis", discoveryv1.SchemeGroupVersion, runtime.ContentTypeProtobuf); err != nil {
 		return nil, err
 	}
 	a.microview, err = client("/apis", v1alpha1.GroupVersion, runtime.ContentTypeJSON)

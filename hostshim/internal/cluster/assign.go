@@ -34,8 +34,10 @@ type assignment struct {
 }
 
 // serviceName tells apart every workload that a node can have.
-func serviceName(lmap *v1alpha1.LMAP) string {
-	return lmap.Namespace + "/" + strings.ToLower(lmap.Spec.Workload.Kind) + "/" + lmap.Spec.Workload.Name
+func serviceName(lmap *v1alpha1.LMAP) string { return workloadName(lmap.Namespace, lmap.Spec.Workload) }
+
+func workloadName(namespace string, workload v1alpha1.Workload) string {
+	return namespace + "/" + strings.ToLower(workload.Kind) + "/" + workload.Name
 }
 
 // assign gives the shim an LMAP as it now is. It returns when to look again, or 0.

@@ -53,7 +53,8 @@ func (f *Follower) startCaches(ctx context.Context, tasks *sync.WaitGroup) bool 
 	onNode := fields.OneTermEqualSelector("spec.nodeName", f.cfg.Node)
 	lmaps := cache.NewSharedIndexInformer(cache.NewListWatchFromClient(f.api.microview, "lmaps", "", onNode),
 		&v1alpha1.LMAP{}, 0, cache.Indexers{byPod: podKeys})
-	pods := cache.NewSharedIndexInformer(cache.NewListWatchFromClient(f.api.core, "pods", "", onNode), &corev1.Pod{}, 0, nil)
+	pods := cache.NewSharedIndexInformer(cache.NewListWatchFromClient(f.api.core, "pods", "", onNode),
+		&corev1.Pod{}, 0, cache.Indexers{byCgroupUID: cgroupUIDs})
 	f.caches = &caches{lmaps: lmaps.GetIndexer(), pods: pods.GetIndexer()}
 
 	var synced []cache.InformerSynced

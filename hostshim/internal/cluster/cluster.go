@@ -88,6 +88,7 @@ type Follower struct {
 	caches  *caches
 	changed workqueue.TypedDelayingInterface[string] // keys of LMAPs, and allNetworks
 	reports *reports
+	names   *Names
 	synced  atomic.Bool
 
 	// Only the goroutine that takes from changed uses these.
@@ -104,6 +105,7 @@ func New(cfg Config, shim Shim) (*Follower, error) {
 	}
 	return &Follower{
 		cfg: cfg, shim: shim, api: client, reports: newReports(cfg.Node, client, cfg.Log),
+		names:    newNames(cfg.CgroupRoot, client, cfg.Log),
 		assigned: map[string]*assignment{}, containers: cgroup.Containers{Root: cfg.CgroupRoot},
 	}, nil
 }
@@ -119,6 +121,7 @@ func (f *Follower) Run(ctx context.Context) {
 		return
 	}
 	f.synced.Store(true)
+	tasks.Go(func() { f.names.run(ctx, f.caches.pods) })
 	for {
 		key, stopped := f.changed.Get()
 		if stopped || ctx.Err() != nil {
@@ -135,6 +138,9 @@ func (f *Follower) Run(ctx context.Context) {
 
 // Synced reports whether the node's objects have been read once.
 func (f *Follower) Synced() bool { return f.synced.Load() }
+
+// Names returns the cluster's names for the kernel's peers and rivals. It knows none until Run has read the node's pods.
+func (f *Follower) Names() *Names { return f.names }
 
 // Observe takes an agent's word on a service. It does not wait.
 func (f *Follower) Observe(status *controlpb.Status) { f.reports.observe(status) }

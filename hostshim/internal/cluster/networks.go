@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"net/netip"
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
@@ -91,15 +90,13 @@ func (c *caches) networkMonitors() (all []*v1alpha1.NetworkMonitor) {
 func (f *Follower) podAddresses() (addresses []*controlpb.Address) {
 	for _, key := range slices.Sorted(slices.Values(f.caches.pods.ListKeys())) {
 		pod := get[corev1.Pod](f.caches.pods, key)
-		if pod == nil || pod.Spec.HostNetwork || pod.Status.Phase == corev1.PodSucceeded || pod.Status.Phase == corev1.PodFailed {
+		if pod == nil || pod.Spec.HostNetwork {
 			continue
 		}
-		for _, text := range pod.Status.PodIPs {
-			if ip, err := netip.ParseAddr(text.IP); err == nil {
-				addresses = append(addresses, &controlpb.Address{
-					Ip: ip.AsSlice(), Node: f.cfg.Node, Namespace: pod.Namespace, Workload: plain(v1alpha1.WorkloadOf(pod).Name, maxMetricName), Pod: pod.Name,
-				})
-			}
+		for _, ip := range heldAddresses(pod) {
+			addresses = append(addresses, &controlpb.Address{
+				Ip: ip.AsSlice(), Node: f.cfg.Node, Namespace: pod.Namespace, Workload: plain(v1alpha1.WorkloadOf(pod).Name, maxMetricName), Pod: pod.Name,
+			})
 		}
 	}
 	return addresses
