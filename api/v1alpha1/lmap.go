@@ -114,7 +114,7 @@ const (
 
 // LMAPStatus is what a node's shim has seen of an LMAP.
 type LMAPStatus struct {
-	// Conditions are Ready and Degraded.
+	// Conditions are Ready, Degraded and, where its metrics are on, Kernel.
 	// +listType=map
 	// +listMapKey=type
 	Conditions []metav1.Condition `json:"conditions,omitempty"`

@@ -33,4 +33,7 @@ const (
 	ConditionLimited = "Limited"
 	// ConditionDegraded is true when a source cannot be read, or a metric is not being judged.
 	ConditionDegraded = "Degraded"
+	// ConditionKernel is true when the kernel counts an LMAP's requests, and false when its node cannot. An LMAP
+	// has none if its monitor or its shim has the kernel's metrics off.
+	ConditionKernel = "Kernel"
 )

@@ -28,8 +28,8 @@ func doctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor",
 		Short: "Check this machine, your files and your cluster, and say how to fix them",
-		Long: "Doctor checks cgroups, RDMA devices and GIDs, memlock and capabilities; the certificates and\n" +
-			"Hooks that you give it; and, if there is a kubeconfig, microview's pods, resources and hooks'\n" +
+		Long: "Doctor checks cgroups, eBPF, RDMA devices and GIDs, memlock and capabilities; the certificates\n" +
+			"and Hooks that you give it; and, if there is a kubeconfig, microview's pods, resources and hooks'\n" +
 			"destinations in that cluster. It changes nothing, and exits with 1 if a check fails.",
 		Example: `  microview doctor
   microview doctor -f hooks.yaml --secrets /etc/microview/secrets

@@ -251,6 +251,7 @@ spec:
             - --node=$(NODE)
             - --hook-secret=microview/microview-hooks
             - --cgroup-root=/host/sys/fs/cgroup
+            - --kernel=off
             - --sdk-socket=
             - --listen=0.0.0.0:9465
             - "--kubelet-dir=/var/lib/kubelet"

@@ -317,6 +317,8 @@ func TestAShimKeepsToItsOwnNode(t *testing.T) {
 	for _, asked := range []authorizationv1.ResourceAttributes{
 		{Verb: "list", Resource: "secrets", Namespace: system},
 		{Verb: "get", Resource: "configmaps", Namespace: n.name},
+		{Verb: "list", Resource: "services"},
+		{Verb: "list", Group: "discovery.k8s.io", Resource: "endpointslices"},
 		{Verb: "update", Group: "microview.io", Resource: "lmaps", Namespace: n.name},
 	} {
 		review := &authorizationv1.SelfSubjectAccessReview{Spec: authorizationv1.SelfSubjectAccessReviewSpec{ResourceAttributes: &asked}}

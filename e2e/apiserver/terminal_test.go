@@ -99,6 +99,9 @@ func ownPod(t *testing.T, namespace, component, waiting string) {
 		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, GenerateName: component, Labels: map[string]string{"app.kubernetes.io/name": "microview", kube.ComponentLabel: component}},
 		Spec:       corev1.PodSpec{NodeName: "a", Containers: []corev1.Container{{Name: "agent", Image: "microview"}}},
 	}
+	if component == "node" {
+		pod.Spec.Containers = append(pod.Spec.Containers, corev1.Container{Name: "shim", Image: "microview", Args: []string{"--kernel=off"}})
+	}
 	if namespace != system {
 		pod.Spec.Containers[0].Ports = []corev1.ContainerPort{{Name: "agent-metrics", ContainerPort: 9464}}
 	}
@@ -170,6 +173,7 @@ func TestDoctorInACluster(t *testing.T) {
 	})
 	found.Expect("operator pods", "ok", "1 of 1").Expect("node pods", "failed", "image.repository").Expect("LMAPs", "failed", "NoAgent in 2 of 3").
 		Expect("MetricMonitors", "failed", "create the Hook").Expect("MetricMonitors", "warning", n.name+"/typo: the selector matches no")
+	found.Expect("eBPF on nodes", "skipped", "kernel.enabled=true")
 	for name, hook := range hooks {
 		found.Expect("Hook "+name, hook[1], hook[2])
 	}

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
+	"github.com/microview-io/microview/hostshim"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 
@@ -28,6 +29,24 @@ func TestDoctorOnThisMachine(t *testing.T) {
 	}
 	rig.Diagnose(t, exec.Command(command[0], command[1:]...)).
 		Expect("memlock", "failed", "16 KiB may be locked").Expect("CAP_NET_RAW", "warning", "setcap").Expect("CAP_SYS_PTRACE", "warning", "pid:")
+}
+
+func TestDoctorNamesWhatEBPFLacks(t *testing.T) {
+	t.Parallel()
+	if os.Geteuid() != 0 {
+		rig.Doctor(t).Expect("eBPF", "warning", "CAP_BPF")
+		return
+	}
+	if err := hostshim.CheckKernel(); err != nil {
+		testenv.Missing(t, err.Error())
+	}
+	with := func(capabilities string) rig.Diagnosis {
+		return rig.Diagnose(t, exec.Command(testenv.Program(t, "setpriv"), "--bounding-set=-all"+capabilities, rig.Binary, "doctor", "--only", "machine"))
+	}
+	with("").Expect("eBPF", "warning", "CAP_BPF and CAP_PERFMON and CAP_NET_ADMIN")
+	with(",+bpf,+net_admin").Expect("eBPF", "warning", "with CAP_PERFMON)")
+	// These are all that the chart gives to a shim.
+	with(",+bpf,+perfmon,+net_admin").Expect("eBPF", "ok", "the programs load")
 }
 
 func TestDoctorTriesAShimWithoutBeginningASession(t *testing.T) {

@@ -60,7 +60,7 @@ func Cluster(ctx context.Context, cluster *kube.Cluster, asked bool) []Check {
 	if serves("networkmonitors") {
 		checks = append(checks, c.resources(ctx, "NetworkMonitor")...)
 	}
-	return slices.Concat(checks, c.resources(ctx, "LMAP"), c.hooks(ctx), c.deliveries(ctx))
+	return slices.Concat(checks, c.resources(ctx, "LMAP"), c.ebpf(ctx), c.hooks(ctx), c.deliveries(ctx))
 }
 
 // inspection is one look at a cluster.
@@ -69,6 +69,8 @@ type inspection struct {
 	system  string
 	// secrets has the names of the Secrets that pods mount for mutual TLS.
 	secrets map[string]bool
+	// shims counts the shims' containers, and kernelShims those that have the kernel's metrics on.
+	shims, kernelShims int
 }
 
 func readFailure(name string, err error) Check {
@@ -105,6 +107,7 @@ func (c *inspection) components(ctx context.Context) (map[string]*component, err
 		} else {
 			p.example = pod
 		}
+		c.countShims(pod)
 		for _, volume := range pod.Spec.Volumes {
 			if volume.Secret != nil && strings.HasSuffix(volume.Name, "tls") {
 				c.secrets[volume.Secret.SecretName] = true

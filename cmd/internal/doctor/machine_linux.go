@@ -11,6 +11,7 @@ import (
 	"github.com/Mellanox/rdmamap"
 	"golang.org/x/sys/unix"
 
+	"github.com/microview-io/microview/hostshim"
 	"github.com/microview-io/microview/internal/region"
 	"github.com/microview-io/microview/internal/sdkwire"
 	"github.com/microview-io/microview/internal/transport/rdma"
@@ -22,7 +23,7 @@ const enoughLocked = 64 << 20
 // Check looks at this machine, as this process's user finds it.
 func (m Machine) Check() []Check {
 	devices := m.rdma()
-	return slices.Concat([]Check{kernel()}, Cgroups(m.CgroupRoot), devices,
+	return slices.Concat([]Check{kernel()}, Cgroups(m.CgroupRoot), []Check{ebpf(hostshim.CheckKernel())}, devices,
 		[]Check{m.memlock(devices[0].Status != Skipped)}, m.capabilities(), []Check{sockets(filepath.Dir(sdkwire.DefaultSocket))})
 }
 
@@ -40,6 +41,15 @@ func kernel() Check {
 		return Check{"kernel", Failed, fmt.Sprintf("%s: %v", release, err), "use Linux 5.1 or later, with memfd_create allowed by any seccomp profile"}
 	}
 	return ok("kernel", release+" seals shared memory")
+}
+
+// ebpf reports what hostshim.CheckKernel found. A lack is only a warning, because every other source works without.
+func ebpf(lack error) Check {
+	const name = "eBPF"
+	if lack == nil {
+		return ok(name, "the programs load, so the kernel can count a cgroup's requests, calls and run-queue waits")
+	}
+	return Check{name, Warning, lack.Error(), "for the requests of software that has no exporter, provide that, as docs/kernel.md says; all else works without"}
 }
 
 // rdma opens the device that was named, or else each one, as a shim would.

@@ -78,8 +78,10 @@ func addressesOf(object any) *addressList {
 type addressTable struct {
 	resource string
 	limit    int
-	log      *slog.Logger
-	warning  sync.Once
+	// filled is called each time that the resource has been read anew.
+	filled  func()
+	log     *slog.Logger
+	warning sync.Once
 
 	mu sync.Mutex // guards the fields below
 	// lists is nil until the resource has been read once.
@@ -131,6 +133,7 @@ func (t *addressTable) Replace(objects []any, _ string) error {
 	for _, object := range objects {
 		t.put(addressesOf(object))
 	}
+	t.filled()
 	return nil
 }
 

@@ -14,11 +14,18 @@ import (
 	"github.com/microview-io/microview/api/v1alpha1"
 )
 
-const requestTimeout = 5 * time.Second
+const (
+	requestTimeout = 5 * time.Second
+	requestBurst   = 20
+)
 
 // api has a client for each of three groups. A whole clientset would double the size
 // of a program that runs on every node.
-type api struct{ core, discovery, microview *rest.RESTClient }
+type api struct {
+	core, discovery, microview *rest.RESTClient
+	// peers is a second client of the core group, so that looking up pods cannot hold back Events.
+	peers *rest.RESTClient
+}
 
 func newAPI(base *rest.Config) (*api, error) {
 	scheme := runtime.NewScheme()
@@ -29,20 +36,23 @@ func newAPI(base *rest.Config) (*api, error) {
 	if err != nil {
 		return nil, err
 	}
-	client := func(path string, version schema.GroupVersion, contentType string) (*rest.RESTClient, error) {
+	client := func(path string, version schema.GroupVersion, contentType string, burst int) (*rest.RESTClient, error) {
 		config := rest.CopyConfig(base)
 		config.APIPath, config.GroupVersion, config.ContentType = path, &version, contentType
 		config.NegotiatedSerializer = serializer.NewCodecFactory(scheme).WithoutConversion()
-		config.QPS, config.Burst = 5, 20
+		config.QPS, config.Burst = 5, burst
 		return rest.RESTClientForConfigAndClient(config, connection)
 	}
 	var a api
-	if a.core, err = client("/api", corev1.SchemeGroupVersion, runtime.ContentTypeProtobuf); err != nil {
+	if a.core, err = client("/api", corev1.SchemeGroupVersion, runtime.ContentTypeProtobuf, requestBurst); err != nil {
 		return nil, err
 	}
-	if a.discovery, err = client("/apis", discoveryv1.SchemeGroupVersion, runtime.ContentTypeProtobuf); err != nil {
+	if a.peers, err = client("/api", corev1.SchemeGroupVersion, runtime.ContentTypeProtobuf, readBurst+searchBurst); err != nil {
 		return nil, err
 	}
-	a.microview, err = client("/apis", v1alpha1.GroupVersion, runtime.ContentTypeJSON)
+	if a.discovery, err = client("/apis", discoveryv1.SchemeGroupVersion, runtime.ContentTypeProtobuf, requestBurst); err != nil {
+		return nil, err
+	}
+	a.microview, err = client("/apis", v1alpha1.GroupVersion, runtime.ContentTypeJSON, requestBurst)
 	return &a, err
 }

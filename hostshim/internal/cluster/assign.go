@@ -94,14 +94,18 @@ func (f *Follower) assign(ctx context.Context, key string, now time.Time) (again
 	if err := f.shim.SetService(ctx, service); err != nil {
 		problems = append(problems, err.Error())
 	}
-	f.reports.assign(a.service, lmap, len(joined), problems)
+	var kernel KernelState
+	if f.cfg.Kernel != nil {
+		kernel = f.cfg.Kernel(a.service)
+	}
+	f.reports.assign(a.service, lmap, len(joined), problems, kernel)
 
 	for _, target := range service.Targets {
 		if target.Problem != "" {
 			again = retryPause
 		}
 	}
-	if len(problems) > 0 {
+	if len(problems) > 0 || kernel.Lack != nil {
 		again = retryPause
 	}
 	return again

@@ -2,11 +2,14 @@ package cluster
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"slices"
 	"testing"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/cache"
@@ -59,6 +62,49 @@ func TestWhenAPodIsRead(t *testing.T) {
 		again := f.assign(t.Context(), "shop/l", start.Add(step.age))
 		if (len(shim.Targets) > 0) != step.read || (len(shim.Applications) > 0) != step.read || (again > 0) != step.again {
 			t.Errorf("%s: %d targets, %d applications, look again in %v", step.name, len(shim.Targets), len(shim.Applications), again)
+		}
+	}
+}
+
+func TestTheKernelFollowsTheMonitorAndShowsInTheStatus(t *testing.T) {
+	var shim lastService
+	var state KernelState
+	cfg := Config{API: &rest.Config{Host: "127.0.0.1:1"}, CgroupRoot: t.TempDir(), Log: quiet, Kernel: func(string) KernelState { return state }}
+	f, err := New(cfg, &shim)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer f.reports.pending.ShutDown()
+	f.caches = &caches{lmaps: cache.NewIndexer(cache.MetaNamespaceKeyFunc, nil), pods: cache.NewIndexer(cache.MetaNamespaceKeyFunc, nil)}
+	_ = f.caches.pods.Add(decode[corev1.Pod](t, `{metadata: {namespace: shop, name: cart-1}, spec: {containers: [{name: app}]}, status: {startTime: "2020-01-01T00:00:00Z"}}`))
+
+	var status v1alpha1.LMAPStatus
+	for _, step := range []struct {
+		spec  string
+		state KernelState
+		want  string
+	}{
+		{"", KernelState{Wanted: true}, "asked, True Counting "},
+		{"kernel: true", KernelState{Wanted: true, Lack: errors.New("no BTF")}, "asked, False Unavailable no BTF"},
+		{"kernel: false", KernelState{}, ""},
+		{"kernel: true, cgroups: false", KernelState{}, ""},
+	} {
+		lmap := decode[v1alpha1.LMAP](t, "{metadata: {namespace: shop, name: l}, spec: {pods: [cart-1], "+step.spec+"}}")
+		lmap.Status = status
+		_ = f.caches.lmaps.Add(lmap)
+		state = step.state
+		f.assign(t.Context(), "shop/l", time.Now())
+		status = f.reports.services[shim.Name].status(true, time.Now())
+
+		var got string
+		if slices.ContainsFunc(shim.Targets, func(target Target) bool { return target.Kernel }) {
+			got = "asked, "
+		}
+		if c := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionKernel); c != nil {
+			got += string(c.Status) + " " + c.Reason + " " + c.Message
+		}
+		if got != step.want {
+			t.Errorf("{%s}: got %q, want %q", step.spec, got, step.want)
 		}
 	}
 }

@@ -29,7 +29,18 @@ type Config struct {
 	Hooks types.NamespacedName
 	// Networks makes it follow NetworkMonitors too, and so its own Node.
 	Networks bool
-	Log      *slog.Logger
+	// Kernel reports whether a service has sources in the kernel, and what keeps one of them from counting.
+	// It is nil if there are never any.
+	Kernel func(service string) KernelState
+	Log    *slog.Logger
+}
+
+// KernelState says how the kernel's sources of one service fare.
+type KernelState struct {
+	// Wanted is false if the service has none.
+	Wanted bool
+	// Lack is nil if all of them count.
+	Lack error
 }
 
 // Shim is what a Follower directs, from one goroutine but for SetHooks.

@@ -15,7 +15,7 @@ import (
 
 const (
 	// The API server finds a pod by its name at once. A node asks for readBurst of them at once, and then for one a readPause.
-	readBurst = 10
+	readBurst = 64
 	readPause = 500 * time.Millisecond
 	// To find a pod by its address, the API server goes through all that it has in memory, so that is done far less often.
 	searchBurst = 5
@@ -126,7 +126,7 @@ func (a *api) findPod(ctx context.Context, want podAddress) (*corev1.Pod, error)
 		selector = fields.Set{"status.podIP": want.ip.String(), "spec.hostNetwork": "false"}
 	}
 	var list corev1.PodList
-	err := a.core.Get().Namespace(want.namespace).Resource("pods").Param("fieldSelector", selector.String()).Param("resourceVersion", "0").
+	err := a.peers.Get().Namespace(want.namespace).Resource("pods").Param("fieldSelector", selector.String()).Param("resourceVersion", "0").
 		Timeout(requestTimeout).Do(ctx).Into(&list)
 	if err != nil {
 		return nil, err

@@ -19,8 +19,10 @@ const (
 	maxPeers = 4096
 	// An address that nobody has asked for in peerLifetime is forgotten.
 	peerLifetime = 5 * time.Minute
-	// namingPeriod is the time between two passes over the addresses.
+	// namingPeriod is the usual time between two passes over the addresses. A new address starts the next
+	// one early, though no sooner than namingPause after the last, because its calls wait for a name.
 	namingPeriod = 2 * time.Second
+	namingPause  = 200 * time.Millisecond
 )
 
 // Names gives addresses and cgroups the names of their workloads' services, such as shop/deployment/cart.
@@ -30,9 +32,8 @@ type Names struct {
 	cgroupRoot string
 	api        *api
 	log        *slog.Logger
-	// needed is closed when the first address is asked for.
-	needed     chan struct{}
-	neededOnce sync.Once
+	// news has a value when there is reason for an early pass.
+	news chan struct{}
 
 	mu sync.Mutex // guards the fields below
 	// pods are the node's own. It is nil until they have been read.
@@ -47,7 +48,7 @@ type peer struct {
 }
 
 func newNames(cgroupRoot string, client *api, log *slog.Logger) *Names {
-	return &Names{cgroupRoot: cgroupRoot, api: client, log: log, needed: make(chan struct{}), peers: map[netip.Addr]peer{}}
+	return &Names{cgroupRoot: cgroupRoot, api: client, log: log, news: make(chan struct{}, 1), peers: map[netip.Addr]peer{}}
 }
 
 // Peer returns the service behind a pod's address or a cluster IP, or "". It answers from memory,
@@ -57,15 +58,25 @@ func (n *Names) Peer(address netip.AddrPort) string {
 	if !ip.IsGlobalUnicast() {
 		return ""
 	}
-	n.neededOnce.Do(func() { close(n.needed) })
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	p, known := n.peers[ip]
-	if known || len(n.peers) < maxPeers {
-		p.asked = time.Now()
-		n.peers[ip] = p
+	if !known && len(n.peers) == maxPeers {
+		return ""
+	}
+	p.asked = time.Now()
+	n.peers[ip] = p
+	if !known {
+		n.wake()
 	}
 	return p.name
+}
+
+func (n *Names) wake() {
+	select {
+	case n.news <- struct{}{}:
+	default:
+	}
 }
 
 // run keeps the names up to date until ctx ends. While the API server is away, they stay as they are.
@@ -74,23 +85,27 @@ func (n *Names) run(ctx context.Context, pods cache.Indexer) {
 	n.pods = pods
 	n.mu.Unlock()
 	select {
-	case <-n.needed:
+	case <-n.news:
 	case <-ctx.Done():
 		return
 	}
 
 	var watches sync.WaitGroup
 	defer watches.Wait()
-	r := newResolver(n.api.findPod, n.log)
+	r := newResolver(n.api.findPod, n.wake, n.log)
 	watches.Go(func() { r.services.follow(ctx, n.api.core, &corev1.Service{}) })
 	watches.Go(func() { r.slices.follow(ctx, n.api.discovery, &discoveryv1.EndpointSlice{}) })
-	ticker := time.NewTicker(namingPeriod)
-	defer ticker.Stop()
 	for {
+		now := time.Now()
+		n.setNames(r.resolve(ctx, n.askedFor(now), pods, now))
 		select {
-		case <-ticker.C:
-			now := time.Now()
-			n.setNames(r.resolve(ctx, n.askedFor(now), pods, now))
+		case <-time.After(namingPause):
+		case <-ctx.Done():
+			return
+		}
+		select {
+		case <-time.After(namingPeriod - namingPause):
+		case <-n.news:
 		case <-ctx.Done():
 			return
 		}

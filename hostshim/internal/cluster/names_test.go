@@ -67,7 +67,7 @@ type simulation struct {
 
 func simulate(t testing.TB, asked ...string) *simulation {
 	s := &simulation{t: t, own: cache.NewStore(cache.MetaNamespaceKeyFunc), now: time.Now(), names: map[netip.Addr]string{}}
-	s.resolver = newResolver(s.find, quiet)
+	s.resolver = newResolver(s.find, func() {}, quiet)
 	_ = s.services.Replace(nil, "")
 	_ = s.slices.Replace(nil, "")
 	for _, ip := range asked {
@@ -223,7 +223,7 @@ func TestNothingIsGuessedBeforeTheEndpointsAreKnown(t *testing.T) {
 
 func TestTablesKeepToTheirLimits(t *testing.T) {
 	var log strings.Builder
-	table := &addressTable{resource: "services", limit: 3, log: slog.New(slog.NewTextHandler(&log, nil))}
+	table := &addressTable{resource: "services", limit: 3, filled: func() {}, log: slog.New(slog.NewTextHandler(&log, nil))}
 	_ = table.Replace([]any{clusterIP("a", "10.96.0.1", "fd00::1"), clusterIP("headless", "None")}, "")
 	_ = table.Add(clusterIP("b", "10.96.0.2", "fd00::2"))
 	if lists, _ := table.all(); len(lists) != 1 || !strings.Contains(log.String(), "limit=3") {

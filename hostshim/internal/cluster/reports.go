@@ -44,6 +44,7 @@ type report struct {
 	lmap     *v1alpha1.LMAP
 	replicas int
 	problems []string
+	kernel   KernelState
 	agent    *controlpb.Status // nil until the present agent has spoken
 
 	writes *rate.Limiter
@@ -57,7 +58,7 @@ func newReports(node string, client *api, log *slog.Logger) *reports {
 	}
 }
 
-func (r *reports) assign(service string, lmap *v1alpha1.LMAP, replicas int, problems []string) {
+func (r *reports) assign(service string, lmap *v1alpha1.LMAP, replicas int, problems []string, kernel KernelState) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := r.services[service]
@@ -66,6 +67,7 @@ func (r *reports) assign(service string, lmap *v1alpha1.LMAP, replicas int, prob
 		r.services[service] = s
 	}
 	s.lmap, s.replicas, s.problems = lmap, replicas, problems
+	s.kernel = kernel
 	r.pending.Add(service)
 }
 

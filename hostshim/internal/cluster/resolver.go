@@ -24,10 +24,11 @@ type resolver struct {
 	lookups          *lookups
 }
 
-func newResolver(find podFinder, log *slog.Logger) *resolver {
+// newResolver calls filled each time that a table has been read anew.
+func newResolver(find podFinder, filled func(), log *slog.Logger) *resolver {
 	return &resolver{
-		services: &addressTable{resource: "services", limit: maxAddresses, log: log},
-		slices:   &addressTable{resource: "endpointslices", limit: maxAddresses, log: log},
+		services: &addressTable{resource: "services", limit: maxAddresses, filled: filled, log: log},
+		slices:   &addressTable{resource: "endpointslices", limit: maxAddresses, filled: filled, log: log},
 		lookups:  newLookups(find, log),
 	}
 }

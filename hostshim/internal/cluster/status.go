@@ -60,6 +60,15 @@ func (s *report) status(attached bool, now time.Time) v1alpha1.LMAPStatus {
 		set(v1alpha1.ConditionDegraded, metav1.ConditionFalse, "AllJudged", "")
 	}
 
+	switch {
+	case !s.kernel.Wanted:
+		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionKernel)
+	case s.kernel.Lack != nil:
+		set(v1alpha1.ConditionKernel, metav1.ConditionFalse, "Unavailable", s.kernel.Lack.Error())
+	default:
+		set(v1alpha1.ConditionKernel, metav1.ConditionTrue, "Counting", "")
+	}
+
 	status.Paced = nil
 	for _, paced := range s.agent.GetPaced() {
 		period := metav1.Duration{Duration: time.Duration(paced.GetPeriodNanos())}

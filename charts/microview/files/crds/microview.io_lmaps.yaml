@@ -626,7 +626,8 @@ spec:
             description: Status is written when it changes, and never for a tick.
             properties:
               conditions:
-                description: Conditions are Ready and Degraded.
+                description: Conditions are Ready, Degraded and, where its metrics
+                  are on, Kernel.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.

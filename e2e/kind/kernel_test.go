@@ -1,0 +1,165 @@
+//go:build kind
+
+package kind
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/microview-io/microview/cmd/internal/doctor"
+	"github.com/microview-io/microview/cmd/internal/kube"
+)
+
+// kernelValues asks for SYS_ADMIN, because nodes under an older Docker have neither CAP_BPF nor CAP_PERFMON to give.
+var kernelValues = []string{"kernel.enabled=true", "kernel.capabilities={SYS_ADMIN,NET_ADMIN}"}
+
+// deployStock runs one pod of Redis's image, with no annotation, volume or environment.
+func (c *cluster) deployStock(name, node, command string) corev1.Pod {
+	c.t.Helper()
+	c.apply(`
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: %[1]s}
+spec:
+  selector: {matchLabels: {app: %[1]s}}
+  template:
+    metadata: {labels: {app: %[1]s}}
+    spec:
+      nodeName: %[2]s
+      terminationGracePeriodSeconds: 1
+      containers:
+        - name: app
+          image: redis:test
+          command: [%[3]s]
+          securityContext: {runAsNonRoot: true, allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}, seccompProfile: {type: RuntimeDefault}}
+`, name, node, command)
+	c.kubectl("rollout", "status", "deployment/"+name, "--timeout", patience.String())
+	return c.pods(name)[0]
+}
+
+func (c *cluster) deployRedis() corev1.Pod {
+	c.t.Helper()
+	return c.deployStock("redis", worker, `/usr/bin/redis-server, --save, "", --protected-mode, "no"`)
+}
+
+func (c *cluster) user() *kube.Cluster {
+	c.t.Helper()
+	user, err := kube.Connect(kube.Options{})
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	return user
+}
+
+// awaitFeature waits until a node's agent judges a feature of a Deployment that has all the given parts in its name.
+func (c *cluster) awaitFeature(node, deployment string, parts ...string) {
+	c.t.Helper()
+	agent := http.Client{Transport: c.user().Transport(node)}
+	defer agent.CloseIdleConnections()
+	type feature struct{ Metric string }
+	hasParts := func(f feature) bool {
+		return !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(f.Metric, part) })
+	}
+	var answer struct{ Features []feature }
+	defer func() {
+		if c.t.Failed() {
+			c.t.Logf("the features of %s: %v", deployment, answer.Features)
+		}
+	}()
+	c.eventually("a feature of "+deployment+" with "+strings.Join(parts, " and "), func() bool {
+		response, err := agent.Get("http://localhost/api/v1/features?service=" + url.QueryEscape(c.namespace+"/deployment/"+deployment))
+		if err != nil {
+			return false
+		}
+		defer response.Body.Close()
+		return json.NewDecoder(response.Body).Decode(&answer) == nil && slices.ContainsFunc(answer.Features, hasParts)
+	})
+}
+
+// awaitDoctor waits until doctor says something of the kernel's metrics in the cluster.
+func (c *cluster) awaitDoctor(status doctor.Status, words string) {
+	c.t.Helper()
+	user := c.user()
+	var last doctor.Check
+	defer func() { c.t.Logf("doctor: %+v", last) }()
+	c.eventually("doctor to say "+words, func() bool {
+		for _, check := range doctor.Cluster(c.t.Context(), user, true) {
+			if check.Name == "eBPF on nodes" {
+				last = check
+			}
+		}
+		return last.Status == status && strings.Contains(last.Detail, words)
+	})
+}
+
+func TestAStockRedisPodsStallBecomesAnEvent(t *testing.T) {
+	c := connect(t, "stock")
+	c.install(kernelValues...)
+	redis := c.deployRedis()
+	container := strings.TrimPrefix(redis.Status.ContainerStatuses[0].ContainerID, "containerd://")
+	onNode := func(args ...string) string {
+		return strings.TrimSpace(c.run("docker", append([]string{"exec", worker}, args...)...))
+	}
+	// systemd counts a unit's packets by cgroup programs of its own, which stand in for a CNI's.
+	scope := "cri-containerd-" + container + ".scope"
+	onNode("systemctl", "set-property", "--runtime", scope, "IPAccounting=yes")
+	packetsBySystemd := func() int {
+		count, err := strconv.Atoi(onNode("systemctl", "show", "--value", "--property", "IPIngressPackets", scope))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return count
+	}
+
+	// The Service has another name, and the client another node, so only the cluster can tell who answers it.
+	c.kubectl("expose", "deployment", "redis", "--name", "cache", "--port", "6379")
+	clusterIP := c.kubectl("get", "service", "cache", "-o", "jsonpath={.spec.clusterIP}")
+	c.eventually("the cluster IP to answer", func() bool {
+		_, err := try("", "docker", "exec", controlPlane, "timeout", "2", "bash", "-c", `exec 3<>"/dev/tcp/$0/6379"`, clusterIP)
+		return err == nil
+	})
+	client := c.deployStock("client", controlPlane, `/usr/bin/redis-cli, -h, `+clusterIP+`, -r, "-1", -i, "0.05", PING`)
+	c.apply(`{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: all},
+		spec: {selector: {}, detector: {warmup: 5s, falseAlarmPeriod: 1000h, leastImpact: {outage: 2s}}}}`)
+	c.awaitReady(c.component("node", worker), c.namespace+"/deployment/redis")
+	c.awaitFeature(worker, "redis", "kernel_request_duration_seconds")
+	c.awaitFeature(controlPlane, "client", "kernel_call_duration_seconds", `peer="`+c.namespace+`/deployment/redis"`)
+	c.awaitDoctor(doctor.OK, "2 LMAPs")
+
+	outages := func() []string {
+		return slices.DeleteFunc(c.anomalies("redis", ""), func(message string) bool { return !strings.Contains(message, "impact outage") })
+	}
+	if early := outages(); len(early) > 0 {
+		t.Fatalf("an outage before the stall: %q", early)
+	}
+	pid := onNode("crictl", "inspect", "--output", "go-template", "--template", "{{.info.pid}}", container)
+	onNode("kill", "-STOP", pid)
+	c.eventually("an Event with the impact outage", func() bool { return len(outages()) > 0 })
+	t.Log(c.anomalies("redis", ""))
+	onNode("kill", "-CONT", pid)
+
+	before := packetsBySystemd()
+	c.eventually("systemd's programs to count the client's packets", func() bool { return packetsBySystemd() > before+20 })
+	answers := slices.Compact(strings.Fields(c.kubectl("logs", client.Name)))
+	restarts := c.pods("client")[0].Status.ContainerStatuses[0].RestartCount
+	if !slices.Equal(answers, []string{"PONG"}) || restarts != 0 {
+		t.Errorf("the client got the answers %q, and restarted %d times", answers, restarts)
+	}
+}
+
+func TestANodeThatMayNotLoadProgramsGoesOnWithout(t *testing.T) {
+	c := connect(t, "unprivileged")
+	c.install("kernel.enabled=true", "kernel.capabilities={NET_ADMIN}")
+	c.deployRedis()
+	c.apply(`{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: all}, spec: {selector: {}, detector: {warmup: 5s}}}`)
+	c.awaitReady(c.component("node", worker), c.namespace+"/deployment/redis")
+	c.awaitFeature(worker, "redis", "cgroup_cpu")
+	c.awaitDoctor(doctor.Warning, "CAP_BPF")
+}
