@@ -49,6 +49,20 @@ func (c *cluster) deployRedis() corev1.Pod {
 	return c.deployStock("redis", worker, `/usr/bin/redis-server, --save, "", --protected-mode, "no"`)
 }
 
+func (c *cluster) onWorker(command ...string) string {
+	c.t.Helper()
+	return strings.TrimSpace(c.run("docker", append([]string{"exec", worker}, command...)...))
+}
+
+func containerID(pod corev1.Pod) string {
+	return strings.TrimPrefix(pod.Status.ContainerStatuses[0].ContainerID, "containerd://")
+}
+
+func (c *cluster) pidOnWorker(pod corev1.Pod) string {
+	c.t.Helper()
+	return c.onWorker("crictl", "inspect", "--output", "go-template", "--template", "{{.info.pid}}", containerID(pod))
+}
+
 func (c *cluster) user() *kube.Cluster {
 	c.t.Helper()
 	user, err := kube.Connect(kube.Options{})
@@ -103,15 +117,11 @@ func TestAStockRedisPodsStallBecomesAnEvent(t *testing.T) {
 	c := connect(t, "stock")
 	c.install(kernelValues...)
 	redis := c.deployRedis()
-	container := strings.TrimPrefix(redis.Status.ContainerStatuses[0].ContainerID, "containerd://")
-	onNode := func(args ...string) string {
-		return strings.TrimSpace(c.run("docker", append([]string{"exec", worker}, args...)...))
-	}
 	// systemd counts a unit's packets by cgroup programs of its own, which stand in for a CNI's.
-	scope := "cri-containerd-" + container + ".scope"
-	onNode("systemctl", "set-property", "--runtime", scope, "IPAccounting=yes")
+	scope := "cri-containerd-" + containerID(redis) + ".scope"
+	c.onWorker("systemctl", "set-property", "--runtime", scope, "IPAccounting=yes")
 	packetsBySystemd := func() int {
-		count, err := strconv.Atoi(onNode("systemctl", "show", "--value", "--property", "IPIngressPackets", scope))
+		count, err := strconv.Atoi(c.onWorker("systemctl", "show", "--value", "--property", "IPIngressPackets", scope))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -139,11 +149,11 @@ func TestAStockRedisPodsStallBecomesAnEvent(t *testing.T) {
 	if early := outages(); len(early) > 0 {
 		t.Fatalf("an outage before the stall: %q", early)
 	}
-	pid := onNode("crictl", "inspect", "--output", "go-template", "--template", "{{.info.pid}}", container)
-	onNode("kill", "-STOP", pid)
+	pid := c.pidOnWorker(redis)
+	c.onWorker("kill", "-STOP", pid)
 	c.eventually("an Event with the impact outage", func() bool { return len(outages()) > 0 })
 	t.Log(c.anomalies("redis", ""))
-	onNode("kill", "-CONT", pid)
+	c.onWorker("kill", "-CONT", pid)
 
 	before := packetsBySystemd()
 	c.eventually("systemd's programs to count the client's packets", func() bool { return packetsBySystemd() > before+20 })
@@ -151,6 +161,24 @@ func TestAStockRedisPodsStallBecomesAnEvent(t *testing.T) {
 	restarts := c.pods("client")[0].Status.ContainerStatuses[0].RestartCount
 	if !slices.Equal(answers, []string{"PONG"}) || restarts != 0 {
 		t.Errorf("the client got the answers %q, and restarted %d times", answers, restarts)
+	}
+}
+
+func TestARivalThatNoMonitorSelectsIsNamedByItsWorkload(t *testing.T) {
+	c := connect(t, "rivals")
+	c.install(kernelValues...)
+	pods := []corev1.Pod{c.deploy("cart", "exporter", worker, 1)[0], c.deploy("batch", "exporter", worker, 1)[0]}
+	c.apply(`{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: cart},
+		spec: {selector: {matchLabels: {app: cart}}, podMetricsEndpoints: [], detector: {warmup: 5s}}}`)
+	c.awaitReady(c.component("node", worker), c.namespace+"/deployment/cart")
+	for _, pod := range pods {
+		// On one CPU they must wait for each other, however many the machine has.
+		c.onWorker("taskset", "--all-tasks", "--pid", "--cpu-list", "0", c.pidOnWorker(pod))
+		c.get(pod, 8080, "/hold/cpu")
+	}
+	c.awaitFeature(worker, "cart", "kernel_runqueue_rival_seconds_total", `rival="`+c.namespace+`/deployment/batch"`)
+	for _, pod := range pods {
+		c.get(pod, 8080, "/release")
 	}
 }
 

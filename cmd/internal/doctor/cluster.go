@@ -151,6 +151,8 @@ func (c *inspection) whyNotReady(pod *corev1.Pod) (cause, fix string) {
 		case container.Ready:
 		case waiting != nil && strings.Contains(waiting.Reason, "Image"):
 			return fmt.Sprintf("%s of %s", waiting.Reason, container.Image), "build and push the image, and set image.repository and any image.pullSecrets"
+		case container.LastTerminationState.Terminated != nil && strings.Contains(container.LastTerminationState.Terminated.Message, "unable to apply caps"):
+			return "the node cannot give " + container.Name + " its capabilities", "with kernel.enabled, set kernel.capabilities to {SYS_ADMIN,NET_ADMIN}"
 		case container.LastTerminationState.Terminated != nil && container.LastTerminationState.Terminated.Reason == "OOMKilled":
 			return container.Name + " ran out of memory", "raise " + container.Name + ".resources.limits.memory"
 		case waiting != nil && waiting.Reason == "CrashLoopBackOff":

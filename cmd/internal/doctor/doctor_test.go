@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	corev1 "k8s.io/api/core/v1"
 )
 
 func expect(t *testing.T, got Check, status Status, words string) {
@@ -43,6 +45,18 @@ func TestCgroups(t *testing.T) {
 	expect(t, checks[0], Warning, "lacks blkio,")
 	expect(t, checks[1], Warning, "unified_cgroup_hierarchy")
 	expect(t, Cgroups(t.TempDir())[0], Failed, "--cgroup-root")
+}
+
+func TestAShimThatCannotGetItsCapabilities(t *testing.T) {
+	// This is what runc 1.1 says on a node that lacks CAP_BPF.
+	const message = "runc create failed: unable to start container process: unable to apply caps: operation not permitted: unknown"
+	pod := &corev1.Pod{Status: corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{
+		Name: "shim", State: corev1.ContainerState{Waiting: &corev1.ContainerStateWaiting{Reason: "CrashLoopBackOff"}},
+		LastTerminationState: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Reason: "StartError", Message: message}},
+	}}}}
+	if cause, fix := (&inspection{}).whyNotReady(pod); !strings.Contains(fix, "kernel.capabilities") {
+		t.Errorf("%s: %s", cause, fix)
+	}
 }
 
 func TestCertificates(t *testing.T) {
