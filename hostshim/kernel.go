@@ -1,15 +1,18 @@
 package hostshim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/microview-io/microview/hostshim/internal/cgroup"
+	"github.com/microview-io/microview/hostshim/internal/cluster"
 	"github.com/microview-io/microview/hostshim/internal/kernel"
 	"github.com/microview-io/microview/hostshim/internal/source"
 )
@@ -196,6 +199,28 @@ func (k *kernelSources) poll(now time.Time) {
 			k.warn(s, err)
 		}
 	}
+}
+
+// stateOf gives each of a service's sources that does not count another try, which tells what it still lacks.
+func (k *kernelSources) stateOf(service string) (state cluster.KernelState) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	var idle []*kernelSource
+	for s := range k.sources {
+		if s.service != service {
+			continue
+		}
+		state.Wanted = true
+		if s.watch == nil {
+			idle = append(idle, s)
+		}
+	}
+	// The same source must give the cause each time, or the LMAP's status would keep changing.
+	slices.SortFunc(idle, func(a, b *kernelSource) int { return cmp.Compare(a.id, b.id) })
+	for _, s := range idle {
+		state.Lack = cmp.Or(state.Lack, k.start(s))
+	}
+	return state
 }
 
 // close unloads the programs, without telling agents that the sources are gone.

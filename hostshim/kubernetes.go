@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
@@ -57,28 +56,6 @@ func (s *Shim) openCluster(k *Kubernetes) (err error) {
 	}
 	s.kernel.names = s.follower.Names()
 	return nil
-}
-
-// stateOf gives each of a service's sources that does not count another try, which tells what it still lacks.
-func (k *kernelSources) stateOf(service string) (state cluster.KernelState) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	var idle []*kernelSource
-	for s := range k.sources {
-		if s.service != service {
-			continue
-		}
-		state.Wanted = true
-		if s.watch == nil {
-			idle = append(idle, s)
-		}
-	}
-	// The same source must give the cause each time, or the LMAP's status would keep changing.
-	slices.SortFunc(idle, func(a, b *kernelSource) int { return cmp.Compare(a.id, b.id) })
-	for _, s := range idle {
-		state.Lack = cmp.Or(state.Lack, k.start(s))
-	}
-	return state
 }
 
 func (s *Shim) runCluster(ctx context.Context, group *errgroup.Group) {

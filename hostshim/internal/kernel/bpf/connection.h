@@ -75,6 +75,7 @@ struct connection {
 	// These are of TLS.
 	u8 handshaking;
 	u8 finished_due;
+	u8 tickets_due;
 	u8 may_multiplex;
 	u8 first_request;
 	u8 follows_preface;

@@ -23,6 +23,12 @@
 // and the server's six settings with an acknowledgement and a window update. An exchange of HTTP/1 is rarely so short.
 #define LONGEST_PREFACE (94 + TLS12_GCM_OVERHEAD)
 #define LONGEST_SETTINGS (67 + TLS12_GCM_OVERHEAD)
+// OpenSSL sends two tickets after a handshake of TLS 1.3. Their records have 74 bytes if they only name a session, and
+// about 280 if they hold it.
+#define OPENSSL_TICKETS 2
+#define TICKET_LENGTH_REMAINDER 10
+#define SHORTEST_TICKET 74
+#define LONGEST_TICKET 400
 // A ClientHello with a post-quantum key has about 1,800 bytes.
 #define HELLO_SCAN 4096
 
@@ -99,6 +105,8 @@ SEPARATE int read_tls_record(struct __sk_buff *packet, struct segment *segment, 
 	// The record after a change of cipher ends the handshake. In TLS 1.3 it looks like application data.
 	bool is_finished = connection->finished_due;
 	connection->finished_due = type == TLS_CHANGE_CIPHER_SPEC;
+	if (is_finished && type == TLS_APPLICATION_DATA)
+		connection->tickets_due = OPENSSL_TICKETS;
 	if (type != TLS_HANDSHAKE)
 		connection->handshaking = 0;
 	if (type != TLS_APPLICATION_DATA || is_finished || length == TLS_ALERT_LENGTH + TLS13_OVERHEAD)
@@ -147,13 +155,28 @@ static __always_inline bool answers_preface(struct segment *segment, struct conn
 	       connection->last_request_length <= LONGEST_PREFACE && (segment->head[3] << 8 | segment->head[4]) <= LONGEST_SETTINGS;
 }
 
+// looks_like_ticket knows the session tickets of OpenSSL, which pads each to whole blocks of AES.
+static __always_inline bool looks_like_ticket(u8 *header)
+{
+	u32 length = header[3] << 8 | header[4];
+	return length % 16 == TICKET_LENGTH_REMAINDER && length >= SHORTEST_TICKET && length <= LONGEST_TICKET;
+}
+
 static __always_inline void parse_tls_answer(struct segment *segment, struct connection *connection, struct watch *watch)
 {
+	bool is_ticket = connection->tickets_due > 0 && looks_like_ticket(segment->head);
+	connection->tickets_due = is_ticket ? connection->tickets_due - 1 : 0;
+	// One segment may have both tickets, and the start of the answer too.
+	u32 record = TLS_FRAMING + (segment->head[3] << 8 | segment->head[4]);
+	if (is_ticket && segment->end - segment->begin != record) {
+		connection->tickets_due = 0;
+		is_ticket = segment->end - segment->begin == OPENSSL_TICKETS * record;
+	}
 	if (connection->pending <= 0)
 		return;
 	// The end of the handshake and a session ticket can follow the first request. A server that has not read the
 	// request cannot be answering it.
-	if (connection->first_request && (segment->head[0] != TLS_APPLICATION_DATA || segment->unread > 0))
+	if (connection->first_request && (segment->head[0] != TLS_APPLICATION_DATA || segment->unread > 0 || is_ticket))
 		return;
 	// A client may send its first request before it acknowledges the settings, so the next exchange is left out too.
 	bool follows_preface = connection->follows_preface;
