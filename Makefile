@@ -14,7 +14,7 @@ PROMETHEUS := $(call tool-folder,prometheus)
 HELM := $(KUBERNETES)-helm
 HOOK_PEERS := scripts/debian-tree $$(dpkg --print-architecture) hookpeers prometheus prometheus-alertmanager redis-server prometheus-redis-exporter
 TSHARK := scripts/need-packages tshark time
-TAGS := page,peers,accuracy,apiserver,kind,bench,network,native,install,faults,ground
+TAGS := page,peers,accuracy,apiserver,kind,bench,network,native,install,faults,ground,kernel
 LIBRARIES := e2e/bench/libraries
 # The collector's own packages. Its command links some 1,300 others, and is built in one configuration only.
 COMPONENTS := ./internal/... ./microview...
@@ -42,6 +42,17 @@ test-rdma: ## The verbs tests, on a real device or in emulated guests.
 test-net: ## Live network sketches, across network namespaces. Needs root. FLAGS go to the tests.
 	scripts/need-packages iproute2 nftables ethtool
 	PATH=$$PATH:/usr/sbin:/sbin go -C e2e test -tags network -count=1 -parallel 3 -v ./network $(FLAGS)
+
+.PHONY: test-kernel bench-kernel
+DATABASES := scripts/debian-tree $$(dpkg --print-architecture) databases redis-server redis-tools postgresql mariadb-server
+test-kernel: ## What the kernel counts by eBPF, against what real clients did. Needs root. FLAGS go to the tests.
+	scripts/need-packages iproute2 nftables util-linux
+	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases PATH=$$PATH:/usr/sbin:/sbin \
+	  go -C e2e test -tags kernel -count=1 -parallel 16 -v ./kernel $(FLAGS)
+
+bench-kernel: ## What the eBPF programs cost a request, a context switch and a saturated Redis; 3 minutes, as root.
+	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases \
+	  go -C e2e test -tags kernel -run '^$$' -bench . -benchtime 1x -timeout 30m ./kernel $(FLAGS)
 
 .PHONY: test-page
 test-page: ## The live page in Chromium, and top in tmux. FLAGS=-screenshots=FOLDER keeps pictures.

@@ -1,0 +1,67 @@
+//go:build kernel
+
+package kernel_test
+
+import (
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/microview-io/microview/internal/testkit/testenv"
+	"github.com/microview-io/microview/lmap"
+)
+
+// spin keeps the first CPU as busy as the group may.
+func spin(t *testing.T, g *group) {
+	t.Helper()
+	check(t, g.Pin())
+	g.start(t, exec.Command("sh", "-c", "while :; do :; done"))
+}
+
+// The cases share a CPU, and so take turns.
+func TestRunQueue(t *testing.T) {
+	t.Parallel()
+	victim, limited, neighbour := newGroup(t, "victim"), newGroup(t, "limited"), newGroup(t, "neighbour")
+	m := watch(t, judgingInterval, victim, limited, neighbour)
+
+	t.Run("RivalsAreNamed", func(t *testing.T) {
+		s := m.service(t, victim)
+		stranger := newGroup(t, "stranger")
+		spin(t, victim)
+		began := time.Now()
+		s.startCounting()
+		s.provoke(lmap.ImpactSaturation, func() {
+			spin(t, neighbour)
+			spin(t, stranger)
+		})
+		var got reading
+		testenv.Eventually(t, "both rivals to be named", func() bool {
+			got = s.read()
+			return got[labelled(rivalWait, "neighbour")] > 0.3 && got[labelled(rivalWait, filepath.Base(stranger.Name))] > 0.3
+		})
+		// One process cannot wait longer than it has lived. The two series are not read at the same instant.
+		const skew = 1.05
+		if wait := got[runQueueWait]; got[rivalWait] > skew*wait || wait > time.Since(began).Seconds() {
+			t.Errorf("after %v it has %v", time.Since(began), got)
+		}
+	})
+
+	// The neighbour runs all the while that the service is throttled, and is not to blame for that.
+	t.Run("ThrottlingIsNoRivalsFault", func(t *testing.T) {
+		const quota, period, length = 2 * time.Millisecond, 100 * time.Millisecond, 3 * time.Second
+		s := m.service(t, limited)
+		spin(t, neighbour)
+		spin(t, limited)
+		check(t, limited.SetQuota(quota, period))
+		defer func() { check(t, limited.RemoveQuota()) }()
+		s.startCounting()
+		began := time.Now()
+		time.Sleep(length)
+		got := s.read()
+		// The process is off its CPU for 98% of the time. It waits for its turn once or twice a period.
+		if most := time.Since(began).Seconds() / 3; got[runQueueWait] > most || got[rivalWait] > most {
+			t.Errorf("after %v of throttling it has %v", time.Since(began), got)
+		}
+	})
+}
