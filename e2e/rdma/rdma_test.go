@@ -47,6 +47,16 @@ func (n *node) start() {
 	n.shim = rig.Start(n.t, append([]string{"shim", "--control", n.control, "--sdk-socket", n.socket, "--rdma-device", "auto", "--warmup", "2s"}, n.extra...)...)
 }
 
+// stopShim returns once the shim has stopped on SIGSTOP.
+func (n *node) stopShim() {
+	n.t.Helper()
+	n.shim.Signal(syscall.SIGSTOP)
+	var status syscall.WaitStatus
+	if _, err := syscall.Wait4(n.shim.Cmd.Process.Pid, &status, syscall.WUNTRACED, nil); err != nil || !status.Stopped() {
+		n.t.Fatalf("the shim did not stop: %v, %v", status, err)
+	}
+}
+
 type agent struct {
 	*rig.Process
 	metrics string
@@ -91,11 +101,7 @@ func TestReadsGoOnWhileTheShimIsStopped(t *testing.T) {
 	n := newNode(t, rig.FreeAddress(t))
 	app, a := rig.NewApplication(t, "cart", n.socket), startAgent(t, n.control)
 	a.AwaitCalm("cart")
-	n.shim.Signal(syscall.SIGSTOP)
-	var status syscall.WaitStatus
-	if _, err := syscall.Wait4(n.shim.Cmd.Process.Pid, &status, syscall.WUNTRACED, nil); err != nil || !status.Stopped() {
-		t.Fatalf("the shim did not stop: %v, %v", status, err)
-	}
+	n.stopShim()
 
 	posts := a.count("rdma_posts_total")
 	app.Spike(a.Process, "cart")
@@ -239,43 +245,4 @@ func TestMemlockLimitIsNamed(t *testing.T) {
 	rig.NewApplication(t, "cart", socket)
 	a := startAgent(t, control)
 	testenv.Eventually(t, "the limit to be named", func() bool { return strings.Contains(a.Err.String(), "memlock limit of 16 KiB: raise it") })
-}
-
-// run.sh boots a second, arm64 guest, which runs the script that this test leaves for it.
-func TestArmAgentNamesAFaultInAnX86Host(t *testing.T) {
-	shared, ip := os.Getenv("MICROVIEW_DPU_FOLDER"), os.Getenv("MICROVIEW_HOST_IP")
-	if shared == "" {
-		testenv.Missing(t, "the two guests of run.sh")
-	}
-	flags := rig.TLSFlags(t, shared, ip)
-	exporter := rig.NewExporter(t)
-	n := newNode(t, ip+":7420", append(flags, "web="+exporter.URL)...)
-	app := rig.NewApplication(t, "cart", n.socket)
-	script := "uname -m >machine\nexec ./microview agent --rdma-device eth0 --output jsonl --control " + n.control + " " + strings.Join(flags, " ") + " >events\n"
-	if err := os.WriteFile(filepath.Join(shared, "job.new"), []byte(script), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if err := os.Rename(filepath.Join(shared, "job.new"), filepath.Join(shared, "job")); err != nil {
-		t.Fatal(err)
-	}
-	await := func(kind, service, metric string) {
-		testenv.Eventually(t, kind+" of "+service+" on the DPU", func() bool {
-			text, _ := os.ReadFile(filepath.Join(shared, "events"))
-			return slices.ContainsFunc(rig.ParseEvents(t, string(text)), func(e rig.Event) bool {
-				return e.Event == kind && e.Service == service && (metric == "" || e.Blames(metric))
-			})
-		})
-	}
-	await("ready", "cart", "")
-	await("ready", "web", "")
-	app.Depth.Set(rig.Fault)
-	exporter.Failing.Store(true)
-	await("anomaly_start", "cart", "queue_depth")
-	await("anomaly_start", "web", `requests_total{code="500"}`)
-	if v := app.Await(t, true); v.Top[0].Metric != "queue_depth" {
-		t.Errorf("the application's hook was told %+v", v)
-	}
-	if machine, _ := os.ReadFile(filepath.Join(shared, "machine")); string(machine) != "aarch64\n" {
-		t.Errorf("the agent ran on %q", machine)
-	}
 }

@@ -24,25 +24,40 @@ go build -tags rdma -o "$shared/microview" ./cmd/microview
 go test -c -tags rdma -o "$shared/transport.test" ./internal/transport/rdma
 go -C e2e test -c -tags rdma -o "$shared/daemons.test" ./rdma
 go -C e2e test -c -tags rdma,peers -o "$shared/peers.test" ./peers
+go -C e2e test -c -tags rdma,kernel -o "$shared/kernel.test" ./kernel
+scripts/go-arm64 -C e2e test -c -tags rdma,kernel -o "$shared/dpu/kernel.test" ./kernel
 scripts/go-arm64 build -tags rdma -o "$shared/dpu/microview" ./cmd/microview
 scripts/go-arm64 test -c -o "$shared/dpu/simd.test" ./lmap/internal/simd
 arm_root=$(scripts/go-arm64)
 mkdir -p "$arm_root"/{dev,mnt,proc,sys,tmp}
+redis=$(scripts/debian-tree amd64 redis redis-server)
 
 cat >"$shared/host" <<EOF
 cp /mnt/microview /mnt/*.test /tmp
 cd /tmp
 export CI=true MICROVIEW_BINARY=/tmp/microview MICROVIEW_READS_TEAR=1 MICROVIEW_DPU_FOLDER=/mnt/dpu MICROVIEW_HOST_IP=192.0.2.1
+export PATH=\$PATH:${redis@Q}/usr/bin
 ./transport.test -test.v ${*@Q}
 ./daemons.test -test.v ${*@Q}
 # The guest has cgroup v2 with pressure files, which the machine may lack.
 ./peers.test -test.v -test.run Cgroup
+# Its kernel is the oldest that the eBPF programs support. The tests that are left out need modules that it lacks.
+./kernel.test -test.v -test.parallel 16 -test.skip 'Databases|Retransmitted' ${*@Q}
 EOF
 cat >"$shared/dpu-loop" <<EOF
 cd /mnt/dpu
 CI=true ./simd.test && touch simd.passed # the NEON kernels
-until [ -e job ]; do sleep 1; done
-. ./job
+# The eBPF programs load and count on this architecture too.
+mkdir /tmp/bin && busybox --install -s /tmp/bin
+CI=true PATH=/tmp/bin MICROVIEW_BINARY=\$PWD/microview ./kernel.test -test.v -test.run 'Innermost|Crashes' && touch kernel.passed
+touch ready
+while sleep 1; do
+  for job in */job; do
+    [ -e "\$job" ] || continue
+    mv "\$job" "\$job.taken"
+    (cd "\${job%/*}" && . ./job.taken) &
+  done
+done
 EOF
 
 # boot ARCH ROOT ADDRESS SCRIPT SERVER QEMU...
@@ -85,8 +100,10 @@ done
 # With this CPU and two cores, READs tear slots.
 boot amd64 / 192.0.2.1 host off qemu-system-x86_64 -M q35 -cpu max -smp 2
 wait "${guests[1]}" || true
+# With few tests chosen, the host may finish first.
+until [ -e "$shared/dpu/ready" ] || ! kill -0 "${guests[0]}"; do sleep 1; done
 
-if [ "$(cat "$shared/host.status" 2>/dev/null)" != 0 ] || [ ! -e "$shared/dpu/simd.passed" ]; then
+if [ "$(cat "$shared/host.status" 2>/dev/null)" != 0 ] || [ ! -e "$shared/dpu/simd.passed" ] || [ ! -e "$shared/dpu/kernel.passed" ]; then
   echo "FAIL: the RDMA tests. The DPU's console:" >&2
   cat "$work/dpu.log" >&2
   exit 1
