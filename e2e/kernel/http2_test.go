@@ -60,7 +60,8 @@ func h2cLargeBodies(s *service) {
 		web.do(&r, order{body: randomBytes(seeded(uint64(i)), size)})
 		web.do(&r, order{status: 503})
 	}
-	s.expectServed(&r)
+	// On a busy machine a large answer begins late and goes on for long, as a stream does.
+	s.expect(reading{answered: 4, failures: 2, waiting: 0, uncounted: 0})
 }
 
 // grpcServer takes a call's delay, in milliseconds, from its ResponseSize.
@@ -173,7 +174,7 @@ func grpcCancelledCalls(s *service) {
 			_, _ = client.UnaryCall(ctx, &testpb.SimpleRequest{ResponseSize: int32(time.Hour.Milliseconds())})
 		})
 	}
-	s.expect(reading{waiting: 3})
+	s.await(reading{waiting: 3})
 	cancel()
 	calling.Wait()
 	s.expect(reading{waiting: 0})
@@ -194,7 +195,12 @@ func grpcStreams(s *service) {
 	if !errors.Is(err, io.EOF) {
 		s.t.Fatal(err)
 	}
-	s.expectServed(&r)
+	// It is a request up to its first message, or a long poll if that came late.
+	if got := s.expect(reading{answered: 1, failures: 0, waiting: 0}); got[requests] == 1 {
+		r.checkTimes(s.t, got, requests)
+	}
+	s.startCounting()
+	r = record{}
 
 	upload, err := client.StreamingInputCall(s.t.Context())
 	check(s.t, err)

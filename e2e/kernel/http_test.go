@@ -39,6 +39,7 @@ var httpScenarios = []scenario{
 	{"SocketQueue", socketQueue},
 	{"Waiting", waitingRequests},
 	{"ClientsThatLeave", clientsThatLeave},
+	{"UnansweredRequests", unansweredRequests},
 	{"HalfClosedClient", halfClosedClient},
 	{"Sidecar", sidecar},
 }
@@ -269,6 +270,21 @@ func clientsThatLeave(s *service) {
 	abort(s.t, connections[2].client)
 	abort(s.t, connections[3].server)
 	s.expect(reading{waiting: 0})
+}
+
+// A request has failed if the server hangs up on it, or if its client gives up after a long wait.
+func unansweredRequests(s *service) {
+	var r record
+	began := time.Now()
+	connections := s.askOnEach(3)
+	connections[0].server.Close()
+	abort(s.t, connections[1].server)
+	r.add(2, 0, began)
+	time.Sleep(idle)
+	abort(s.t, connections[2].client)
+	s.expect(reading{failures: 3})
+	r.add(1, idle, began)
+	s.expectServed(&r, reading{failures: 3})
 }
 
 // A client may end its half of the connection with its request, as netcat does.

@@ -5,6 +5,7 @@ package kernel_test
 import (
 	"context"
 	"log/slog"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -197,9 +198,24 @@ func (s *service) startCounting() {
 	s.baseline = s.read()
 }
 
-// patientReadings is how many readings a value may take to appear. A peer's name comes from the
-// shim, and so later than its counts. Readings are counted, and not time, which load would use up.
-const patientReadings = 40
+// patientReadings is how many readings a value may take to appear. Together they are well short of
+// the 10 s after which the kernel forgets a waiting request, which would hide one that it had lost.
+const patientReadings = 8
+
+// await waits for values that follow from what other goroutines or processes have yet to do.
+func (s *service) await(want reading) {
+	s.t.Helper()
+	var got reading
+	defer func() {
+		if s.t.Failed() {
+			s.t.Logf("%s has %v", s.service, got)
+		}
+	}()
+	testenv.Eventually(s.t, s.service+" to have "+strings.Join(slices.Sorted(maps.Keys(want)), ", "), func() bool {
+		got = s.read()
+		return got.differences(want) == ""
+	})
+}
 
 // expect waits until the series have these values, checks that they keep them, and returns the reading.
 func (s *service) expect(want reading) reading {

@@ -52,7 +52,7 @@ func TestHaltedServices(t *testing.T) {
 			for range 3 {
 				asking.Go(func() { web.do(&r, order{body: []byte("order")}) })
 			}
-			s.expect(reading{running: 0, waiting: 3, requests: 0})
+			s.await(reading{running: 0, waiting: 3, requests: 0})
 			check(t, halt(g, false))
 			asking.Wait()
 			s.expectServed(&r, reading{running: 1, crashes: 0})

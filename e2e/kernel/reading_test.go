@@ -32,6 +32,9 @@ const (
 	running          = "kernel_running"
 	crashes          = "kernel_process_crashes_total"
 	uncounted        = "kernel_uncounted_total"
+
+	// answered is no series, but the sum of the requests and the long polls.
+	answered = "answered"
 )
 
 var (
@@ -70,6 +73,7 @@ func readingOf(r hooks.Reading) reading {
 			}
 		}
 	}
+	values[answered] = values[requests] + values[longPolls]
 	return values
 }
 

@@ -87,6 +87,8 @@ func redisCommands(s *service) {
 	c.do(&r, slow, "DEBUG SLEEP 0.12", "")
 	s.expectServed(&r)
 
+	// A client sends a script's hash first, and its text only if the server asks for it.
+	c.do(&r, 0, "EVALSHA "+strings.Repeat("0", 40)+" 0", "NOSCRIPT")
 	c.do(&r, 0, "CONFIG SET maxmemory 1", "")
 	for range 3 {
 		c.do(&r, 0, "SET key value", "OOM")
