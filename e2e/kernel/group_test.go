@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/microview-io/microview/cmd/e2e/ground/cgroup"
@@ -57,8 +58,13 @@ func (g *group) newChild(t testing.TB, service string) *group {
 func newGroupAt(t testing.TB, folder, service string) *group {
 	t.Helper()
 	g := &group{Group: addToTree(t, folder), service: service}
-	t.Cleanup(func() { check(t, g.Kill()) })
-	g.start(t, exec.Command("sleep", "3600"))
+	sleeper := g.command(exec.Command("sleep", "3600"))
+	check(t, sleeper.Start())
+	t.Cleanup(func() {
+		check(t, g.Kill())
+		_ = sleeper.Wait()
+	})
+	g.awaitMember(t, sleeper)
 	return g
 }
 
@@ -83,6 +89,8 @@ func (g *group) command(outside *exec.Cmd) *exec.Cmd {
 	inside := g.Command(outside.Path, outside.Args[1:]...)
 	inside.Env = outside.Env
 	inside.Dir = outside.Dir
+	// A process that spins must not outlive a test that has crashed.
+	inside.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	return inside
 }
 
@@ -92,13 +100,18 @@ func (g *group) start(t testing.TB, command *exec.Cmd) *rig.Process {
 	process := rig.StartCommand(t, g.command(command))
 	// Children hold the process's output open, so they must end before it is waited for.
 	t.Cleanup(func() { check(t, g.Kill()) })
-	pid := strconv.Itoa(process.Cmd.Process.Pid)
-	testenv.Eventually(t, command.Path+" to join "+g.Name, func() bool {
+	g.awaitMember(t, process.Cmd)
+	return process
+}
+
+func (g *group) awaitMember(t testing.TB, command *exec.Cmd) {
+	t.Helper()
+	pid := strconv.Itoa(command.Process.Pid)
+	testenv.Eventually(t, "a process to join "+g.Name, func() bool {
 		members, err := os.ReadFile(filepath.Join(g.UnifiedFolder(), "cgroup.procs"))
 		check(t, err)
 		return slices.Contains(strings.Fields(string(members)), pid)
 	})
-	return process
 }
 
 // write sets a file of the group in the v2 tree.

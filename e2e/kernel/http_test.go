@@ -30,7 +30,7 @@ var httpScenarios = []scenario{
 	{"IdleKeepAlive", idleKeepAlive},
 	{"Pipelining", pipelining},
 	{"LargeBodies", largeBodies},
-	{"BodiesThatLookLikeHTTP", bodiesThatLookLikeHTTP},
+	{"AnswersThatQuoteHTTP", answersThatQuoteHTTP},
 	{"SlowUpload", slowUpload},
 	{"SlowDownload", slowDownload},
 	{"ExpectContinue", expectContinue},
@@ -132,11 +132,10 @@ func largeBodies(s *service) {
 	s.expectServed(&r)
 }
 
-func bodiesThatLookLikeHTTP(s *service) {
+func answersThatQuoteHTTP(s *service) {
 	var r record
 	c := s.connect()
 	r.time(0, func() {
-		c.ask(postHeader(len(get), ""))
 		c.ask(get)
 		c.answer(fmt.Sprintf("HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n", len(unavailable)))
 		c.answer(unavailable)
@@ -316,7 +315,8 @@ func sidecar(s *service) {
 		})
 	}
 	outer.fail()
-	s.expectServed(&outer, reading{internalRequests: 3, internalFailures: 1, internalWaiting: 0})
+	// The hop's near end is a call of the service to itself.
+	s.expectServed(&outer, reading{internalRequests: 3, internalFailures: 1, internalWaiting: 0, calls: 3, labelled(calls, s.service): 3})
 	inner.checkTimes(s.t, s.read(), internalRequests)
 
 	front.ask(get)

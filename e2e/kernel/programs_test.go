@@ -15,6 +15,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
@@ -106,8 +107,8 @@ func TestAKilledShimLeavesNothingAndNoOutage(t *testing.T) {
 	c.exchangeMixture(&r)
 
 	testenv.Eventually(t, "the source to be down", func() bool { return s.observed().down })
-	ticks := s.observed().ticks
-	testenv.Eventually(t, "a second of ticks", func() bool { return s.observed().ticks > ticks+20 })
+	// There are no ticks to wait for while every source is down. An outage is found well within this time.
+	time.Sleep(idle)
 	if impacts := s.observed().impacts; slices.Contains(impacts, lmap.ImpactOutage) {
 		t.Errorf("the shim's death gave the service the impacts %v", impacts)
 	}

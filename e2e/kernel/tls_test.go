@@ -14,6 +14,7 @@ import (
 var tlsScenarios = []scenario{
 	{"TLS12", overTLS(tls.VersionTLS12)},
 	{"TLS13", overTLS(tls.VersionTLS13)},
+	{"HTTP2Declined", http2Declined},
 	{"HTTP2UnderTLS12", http2UnderTLS(tls.VersionTLS12)},
 	{"HTTP2UnderTLS13", http2UnderTLS(tls.VersionTLS13)},
 }
@@ -46,11 +47,26 @@ func overTLS(version uint16) func(*service) {
 	}
 }
 
+// Most clients offer HTTP/2, also to a server that does not speak it.
+func http2Declined(s *service) {
+	var r record
+	web := startTLS(s, tls.VersionTLS13, false)
+	web.transport().ForceAttemptHTTP2 = true
+	web.doMixture(&r)
+	s.expectServed(&r, reading{failures: 0})
+}
+
 func http2UnderTLS(version uint16) func(*service) {
 	return func(s *service) {
 		web := startTLS(s, version, true)
 		web.doMixture(&record{})
-		s.expectServed(&record{}, reading{uncounted: 1})
+		// Whether the server's settings pass for an answer depends on a race, so many connections are tried.
+		const connections = 20
+		for range connections - 1 {
+			web.transport().CloseIdleConnections()
+			web.do(&record{}, order{})
+		}
+		s.expectServed(&record{}, reading{uncounted: connections})
 		testenv.Eventually(s.t, "a warning of HTTP/2 under TLS", func() bool {
 			return slices.ContainsFunc(s.observed().warnings, func(warning string) bool {
 				return strings.Contains(warning, "HTTP/2") && strings.Contains(warning, "TLS")
