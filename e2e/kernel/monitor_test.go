@@ -49,9 +49,10 @@ type observed struct {
 	reading reading
 	readAt  time.Time
 	ticks   int
-	calm    bool
-	// impacts has an entry for each change of the impact.
+	warm    bool
+	// impacts has an entry for each change of the impact, and blames the metric that was blamed most at it.
 	impacts  []lmap.Impact
+	blames   []string
 	impact   lmap.Impact
 	warnings []string
 	down     bool
@@ -141,8 +142,9 @@ func (m *monitor) Handle(_ context.Context, event *hooks.Event) error {
 func (o *observed) addTick(event *hooks.Event) {
 	verdict := &event.Verdict
 	o.ticks++
-	o.calm = verdict.Warmup == 1 && !verdict.Anomalous
-	if verdict.Impact != "" && verdict.Impact != o.impact {
+	o.warm = verdict.Warmup == 1
+	if verdict.Impact != "" && verdict.Impact != o.impact && len(verdict.Top) > 0 {
+		o.blames = append(o.blames, verdict.Top[0].Metric)
 		o.impacts = append(o.impacts, verdict.Impact)
 	}
 	o.impact = verdict.Impact
@@ -232,20 +234,30 @@ func (s *service) expect(want reading) reading {
 	return got
 }
 
-func (s *service) awaitCalm() {
+// awaitHealth waits for the end of the warm-up and of any impact. An anomaly without one may be the machine's other work.
+func (s *service) awaitHealth() {
 	s.t.Helper()
-	testenv.Eventually(s.t, s.service+" to be calm", func() bool { return s.observed().calm })
+	testenv.Eventually(s.t, s.service+" to be judged healthy", func() bool {
+		latest := s.observed()
+		return latest.warm && latest.impact == ""
+	})
 }
 
-// provoke starts a fault in the service when that is calm, and waits for an impact.
-func (s *service) provoke(impact lmap.Impact, fault func()) {
+// provoke starts a fault in the service when that is healthy, waits for an impact, and returns the metric that was blamed.
+func (s *service) provoke(impact lmap.Impact, fault func()) (blamed string) {
 	s.t.Helper()
-	s.awaitCalm()
+	s.awaitHealth()
 	earlier := len(s.observed().impacts)
 	fault()
 	testenv.Eventually(s.t, "the impact "+string(impact), func() bool {
-		return slices.Contains(s.observed().impacts[earlier:], impact)
+		latest := s.observed()
+		at := slices.Index(latest.impacts[earlier:], impact)
+		if at >= 0 {
+			blamed = latest.blames[earlier+at]
+		}
+		return at >= 0
 	})
+	return blamed
 }
 
 // scenario is a test that needs one watched service and nothing else.

@@ -79,7 +79,7 @@ func TestAKilledShimLeavesNothingAndNoOutage(t *testing.T) {
 	var r record
 	c.exchangeMixture(&r)
 	s.expectServed(&r)
-	s.awaitCalm()
+	s.awaitHealth()
 	programs, links := heldIDs(t, shim.Cmd.Process.Pid, "prog_id"), heldIDs(t, shim.Cmd.Process.Pid, "link_id")
 	if len(programs) == 0 || len(links) == 0 {
 		t.Fatalf("the shim holds the programs %v and the links %v", programs, links)
@@ -119,7 +119,7 @@ func TestAStoppedShimDoesNotStopTheCounting(t *testing.T) {
 	g := newGroup(t, "unattended")
 	shim, m := startShim(t, hostshim.KernelOn, g)
 	s := m.service(t, g)
-	s.awaitCalm()
+	s.awaitHealth()
 	shim.Signal(syscall.SIGSTOP)
 	var r record
 	s.connect().exchangeMixture(&r)

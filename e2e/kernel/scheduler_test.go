@@ -5,6 +5,7 @@ package kernel_test
 import (
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,9 +20,8 @@ func spin(t *testing.T, g *group) {
 	g.start(t, exec.Command("sh", "-c", "while :; do :; done"))
 }
 
-// The cases share a CPU, and so take turns.
+// This runs alone, because the other tests' processes would be rivals too.
 func TestRunQueue(t *testing.T) {
-	t.Parallel()
 	victim, limited, neighbour := newGroup(t, "victim"), newGroup(t, "limited"), newGroup(t, "neighbour")
 	m := watch(t, judgingInterval, victim, limited, neighbour)
 
@@ -31,10 +31,11 @@ func TestRunQueue(t *testing.T) {
 		spin(t, victim)
 		began := time.Now()
 		s.startCounting()
-		s.provoke(lmap.ImpactSaturation, func() {
-			spin(t, neighbour)
-			spin(t, stranger)
-		})
+		blamed := s.provoke(lmap.ImpactSaturation, func() { spin(t, neighbour) })
+		if !strings.HasPrefix(blamed, rivalWait) || !strings.Contains(blamed, "neighbour") {
+			t.Errorf("the impact was blamed on %s", blamed)
+		}
+		spin(t, stranger)
 		var got reading
 		testenv.Eventually(t, "both rivals to be named", func() bool {
 			got = s.read()
@@ -49,12 +50,14 @@ func TestRunQueue(t *testing.T) {
 
 	// The neighbour runs all the while that the service is throttled, and is not to blame for that.
 	t.Run("ThrottlingIsNoRivalsFault", func(t *testing.T) {
-		const quota, period, length = 2 * time.Millisecond, 100 * time.Millisecond, 3 * time.Second
+		const quota, period, length = 2 * time.Millisecond, 100 * time.Millisecond, 2 * time.Second
 		s := m.service(t, limited)
 		spin(t, neighbour)
-		spin(t, limited)
 		check(t, limited.SetQuota(quota, period))
 		defer func() { check(t, limited.RemoveQuota()) }()
+		if blamed := s.provoke(lmap.ImpactSaturation, func() { spin(t, limited) }); !strings.Contains(blamed, "throttled") {
+			t.Errorf("the impact was blamed on %s", blamed)
+		}
 		s.startCounting()
 		began := time.Now()
 		time.Sleep(length)
