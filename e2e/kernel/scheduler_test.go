@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/microview-io/microview/cmd/e2e/ground/cgroup"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 	"github.com/microview-io/microview/lmap"
 )
@@ -28,6 +29,9 @@ func TestRunQueue(t *testing.T) {
 	t.Run("RivalsAreNamed", func(t *testing.T) {
 		s := m.service(t, victim)
 		stranger := newGroup(t, "stranger")
+		// Rivals of equal weight only share the CPU fairly, in turns too short to be charged to them.
+		check(t, neighbour.SetWeight(10*cgroup.NormalWeight))
+		check(t, stranger.SetWeight(10*cgroup.NormalWeight))
 		spin(t, victim)
 		began := time.Now()
 		s.startCounting()
@@ -52,6 +56,7 @@ func TestRunQueue(t *testing.T) {
 	t.Run("ThrottlingIsNoRivalsFault", func(t *testing.T) {
 		const quota, period, length = 2 * time.Millisecond, 100 * time.Millisecond, 2 * time.Second
 		s := m.service(t, limited)
+		check(t, neighbour.SetWeight(cgroup.NormalWeight))
 		spin(t, neighbour)
 		check(t, limited.SetQuota(quota, period))
 		defer func() { check(t, limited.RemoveQuota()) }()

@@ -43,15 +43,21 @@ func check(t *testing.T, err error) {
 	}
 }
 
+const agentScript = `uname -m >machine
+../microview agent --rdma-device eth0 --output jsonl --control %s %s >events &
+until [ -e finished ]; do sleep 1; done
+kill $!
+`
+
 // newNode starts a shim on this guest, and its agent on the DPU.
 func (d *dpu) newNode(port string, arguments ...string) *node {
 	d.t.Helper()
 	n := newNode(d.t, net.JoinHostPort(d.hostIP, port), slices.Concat(d.tlsFlags, arguments)...)
-	script := fmt.Sprintf("uname -m >machine\nexec ../microview agent --rdma-device eth0 --output jsonl --control %s %s >events\n",
-		n.control, strings.Join(d.tlsFlags, " "))
+	script := fmt.Sprintf(agentScript, n.control, strings.Join(d.tlsFlags, " "))
 	check(d.t, os.WriteFile(filepath.Join(d.folder, "job.new"), []byte(script), 0o600))
 	check(d.t, os.Rename(filepath.Join(d.folder, "job.new"), filepath.Join(d.folder, "job")))
 	d.t.Cleanup(func() {
+		check(d.t, os.WriteFile(filepath.Join(d.folder, "finished"), nil, 0o600))
 		if machine, _ := os.ReadFile(filepath.Join(d.folder, "machine")); string(machine) != "aarch64\n" {
 			d.t.Errorf("the agent ran on %q", machine)
 		}

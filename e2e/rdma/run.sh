@@ -41,8 +41,13 @@ export PATH=\$PATH:${redis@Q}/usr/bin
 ./daemons.test -test.v ${*@Q}
 # The guest has cgroup v2 with pressure files, which the machine may lack.
 ./peers.test -test.v -test.run Cgroup
-# Its kernel is the oldest that the eBPF programs support. The tests that are left out need modules that it lacks.
-./kernel.test -test.v -test.parallel 16 -test.skip 'Databases|Retransmitted' ${*@Q}
+# Its kernel is the oldest that the eBPF programs support. It lacks nftables, and is too slow for many shims at once.
+if [ $# = 0 ]; then
+  ./kernel.test -test.v -test.parallel 12 -test.run 'TestRequests'
+  ./kernel.test -test.v -test.parallel 4 -test.run 'RunQueue|TestCalls|Halted|Crashes|KilledShim|Older' -test.skip TestCalls/Retransmitted
+else
+  ./kernel.test -test.v -test.parallel 4 -test.skip 'Databases|TestCalls/Retransmitted' ${*@Q}
+fi
 EOF
 cat >"$shared/dpu-loop" <<EOF
 cd /mnt/dpu
