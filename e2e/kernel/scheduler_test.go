@@ -54,7 +54,7 @@ func TestRunQueue(t *testing.T) {
 
 	// The neighbour runs all the while that the service is throttled, and is not to blame for that.
 	t.Run("ThrottlingIsNoRivalsFault", func(t *testing.T) {
-		const quota, period, length = 2 * time.Millisecond, 100 * time.Millisecond, 2 * time.Second
+		const quota, period, length = 10 * time.Millisecond, 100 * time.Millisecond, 2 * time.Second
 		s := m.service(t, limited)
 		check(t, neighbour.SetWeight(cgroup.NormalWeight))
 		spin(t, neighbour)
@@ -67,7 +67,7 @@ func TestRunQueue(t *testing.T) {
 		began := time.Now()
 		time.Sleep(length)
 		got := s.read()
-		// The process is off its CPU for 98% of the time. It waits for its turn once or twice a period.
+		// The process is off its CPU for 90% of the time, and waits for its turn for about as long as it runs.
 		if most := time.Since(began).Seconds() / 3; got[runQueueWait] > most || got[rivalWait] > most {
 			t.Errorf("after %v of throttling it has %v", time.Since(began), got)
 		}
