@@ -28,7 +28,10 @@ var (
 func loadRedis(b *testing.B, address string, pipeline int) float64 {
 	b.Helper()
 	const script = `exec taskset -c "$1" redis-benchmark -p "$2" -n "$3" -P "$4" -c 50 -t get --csv`
-	output, err := databaseScript(b, script, strconv.Itoa(runtime.NumCPU()-1), portOf(address), strconv.Itoa(*costRequests), strconv.Itoa(pipeline)).Output()
+	load := databaseScript(b, script, strconv.Itoa(runtime.NumCPU()-1), portOf(address), strconv.Itoa(*costRequests), strconv.Itoa(pipeline))
+	// Nothing watches the client's group. It is there to come before the machine's other work, as Redis does.
+	client := &group{Group: addToTree(b, "client")}
+	output, err := client.command(load).Output()
 	check(b, err)
 	_, row, _ := strings.Cut(string(output), `"GET","`)
 	field, _, _ := strings.Cut(row, `"`)
