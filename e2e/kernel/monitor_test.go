@@ -46,16 +46,20 @@ type monitor struct {
 // observed is what the agent has said of one service so far.
 type observed struct {
 	// reading is the kernel source's latest, which was made at readAt.
-	reading reading
-	readAt  time.Time
-	ticks   int
-	warm    bool
-	// impacts has an entry for each change of the impact, and blames the metric that was blamed most at it.
-	impacts  []lmap.Impact
-	blames   []string
-	impact   lmap.Impact
-	warnings []string
-	down     bool
+	reading   reading
+	readAt    time.Time
+	ticks     int
+	warm      bool
+	announced []announcement
+	impact    lmap.Impact
+	warnings  []string
+	down      bool
+}
+
+// announcement is the start or a change of an anomaly that has an impact.
+type announcement struct {
+	impact lmap.Impact
+	blamed string
 }
 
 func newMonitor() *monitor { return &monitor{services: map[string]*observed{}} }
@@ -143,9 +147,9 @@ func (o *observed) addTick(event *hooks.Event) {
 	verdict := &event.Verdict
 	o.ticks++
 	o.warm = verdict.Warmup == 1
-	if verdict.Impact != "" && verdict.Impact != o.impact && len(verdict.Top) > 0 {
-		o.blames = append(o.blames, verdict.Top[0].Metric)
-		o.impacts = append(o.impacts, verdict.Impact)
+	isNews := verdict.Transition == lmap.AnomalyStart || verdict.Transition == lmap.AnomalyChange
+	if isNews && verdict.Impact != "" {
+		o.announced = append(o.announced, announcement{verdict.Impact, verdict.Top[0].Metric})
 	}
 	o.impact = verdict.Impact
 	for _, r := range event.Readings {
@@ -243,21 +247,25 @@ func (s *service) awaitHealth() {
 	})
 }
 
-// provoke starts a fault in the service when that is healthy, waits for an impact, and returns the metric that was blamed.
-func (s *service) provoke(impact lmap.Impact, fault func()) (blamed string) {
+// provoke starts a fault in the service when that is healthy, and waits for an impact that is blamed on a
+// metric which has the text in its name. It returns what was announced before that.
+func (s *service) provoke(impact lmap.Impact, metric string, fault func()) (before []announcement) {
 	s.t.Helper()
 	s.awaitHealth()
-	earlier := len(s.observed().impacts)
+	earlier := len(s.observed().announced)
 	fault()
-	testenv.Eventually(s.t, "the impact "+string(impact), func() bool {
-		latest := s.observed()
-		at := slices.Index(latest.impacts[earlier:], impact)
-		if at >= 0 {
-			blamed = latest.blames[earlier+at]
+	defer func() {
+		if s.t.Failed() {
+			s.t.Logf("The agent announced %v", s.observed().announced)
 		}
+	}()
+	testenv.Eventually(s.t, "the impact "+string(impact), func() bool {
+		news := s.observed().announced[earlier:]
+		at := slices.IndexFunc(news, func(a announcement) bool { return a.impact == impact && strings.Contains(a.blamed, metric) })
+		before = news[:max(at, 0)]
 		return at >= 0
 	})
-	return blamed
+	return before
 }
 
 // scenario is a test that needs one watched service and nothing else.

@@ -44,7 +44,7 @@ func TestHaltedServices(t *testing.T) {
 			s.expect(reading{running: 1})
 
 			// No request is needed to see that it has halted.
-			s.provoke(lmap.ImpactOutage, func() { check(t, halt(g, true)) })
+			s.provoke(lmap.ImpactOutage, "", func() { check(t, halt(g, true)) })
 			s.expect(reading{running: 0})
 
 			var r record

@@ -109,8 +109,9 @@ func TestAKilledShimLeavesNothingAndNoOutage(t *testing.T) {
 	testenv.Eventually(t, "the source to be down", func() bool { return s.observed().down })
 	// There are no ticks to wait for while every source is down. An outage is found well within this time.
 	time.Sleep(idle)
-	if impacts := s.observed().impacts; slices.Contains(impacts, lmap.ImpactOutage) {
-		t.Errorf("the shim's death gave the service the impacts %v", impacts)
+	announced := s.observed().announced
+	if slices.ContainsFunc(announced, func(a announcement) bool { return a.impact == lmap.ImpactOutage }) {
+		t.Errorf("the shim's death was taken for the service's: %v", announced)
 	}
 }
 
@@ -124,7 +125,7 @@ func TestAStoppedShimDoesNotStopTheCounting(t *testing.T) {
 	var r record
 	s.connect().exchangeMixture(&r)
 	s.expectServed(&r)
-	s.provoke(lmap.ImpactOutage, func() { check(t, g.Signal(syscall.SIGSTOP)) })
+	s.provoke(lmap.ImpactOutage, "", func() { check(t, g.Signal(syscall.SIGSTOP)) })
 }
 
 // attachCounter attaches a program that counts a group's packets, as a CNI's might, and returns a reader of its count.

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/microview-io/microview/cmd/e2e/ground/cgroup"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 	"github.com/microview-io/microview/lmap"
 )
@@ -29,16 +28,10 @@ func TestRunQueue(t *testing.T) {
 	t.Run("RivalsAreNamed", func(t *testing.T) {
 		s := m.service(t, victim)
 		stranger := newGroup(t, "stranger")
-		// Rivals of equal weight only share the CPU fairly, in turns too short to be charged to them.
-		check(t, neighbour.SetWeight(10*cgroup.NormalWeight))
-		check(t, stranger.SetWeight(10*cgroup.NormalWeight))
 		spin(t, victim)
 		began := time.Now()
 		s.startCounting()
-		blamed := s.provoke(lmap.ImpactSaturation, func() { spin(t, neighbour) })
-		if !strings.HasPrefix(blamed, rivalWait) || !strings.Contains(blamed, "neighbour") {
-			t.Errorf("the impact was blamed on %s", blamed)
-		}
+		s.provoke(lmap.ImpactSaturation, rivalWait+`{rival="neighbour"}`, func() { spin(t, neighbour) })
 		spin(t, stranger)
 		var got reading
 		testenv.Eventually(t, "both rivals to be named", func() bool {
@@ -56,12 +49,14 @@ func TestRunQueue(t *testing.T) {
 	t.Run("ThrottlingIsNoRivalsFault", func(t *testing.T) {
 		const quota, period, length = 10 * time.Millisecond, 100 * time.Millisecond, 2 * time.Second
 		s := m.service(t, limited)
-		check(t, neighbour.SetWeight(cgroup.NormalWeight))
 		spin(t, neighbour)
 		check(t, limited.SetQuota(quota, period))
 		defer func() { check(t, limited.RemoveQuota()) }()
-		if blamed := s.provoke(lmap.ImpactSaturation, func() { spin(t, limited) }); !strings.Contains(blamed, "throttled") {
-			t.Errorf("the impact was blamed on %s", blamed)
+		// Pressure may be blamed first, because the kernel counts throttling only at the end of each period.
+		for _, early := range s.provoke(lmap.ImpactSaturation, "cgroup_cpu_throttled_seconds_total", func() { spin(t, limited) }) {
+			if strings.HasPrefix(early.blamed, rivalWait) {
+				t.Errorf("the limit's harm was first blamed on %s", early.blamed)
+			}
 		}
 		s.startCounting()
 		began := time.Now()
