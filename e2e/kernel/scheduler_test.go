@@ -45,11 +45,10 @@ func TestRunQueue(t *testing.T) {
 		}
 	})
 
-	// The neighbour runs all the while that the service is throttled, and is not to blame for that.
+	// The neighbour runs while the service is throttled, and is not to blame for that.
 	t.Run("ThrottlingIsNoRivalsFault", func(t *testing.T) {
-		const quota, period, length = 10 * time.Millisecond, 100 * time.Millisecond, 2 * time.Second
+		const quota, period, length = 10 * time.Millisecond, 100 * time.Millisecond, 3 * time.Second
 		s := m.service(t, limited)
-		spin(t, neighbour)
 		check(t, limited.SetQuota(quota, period))
 		defer func() { check(t, limited.RemoveQuota()) }()
 		// Pressure may be blamed first, because the kernel counts throttling only at the end of each period.
@@ -58,6 +57,8 @@ func TestRunQueue(t *testing.T) {
 				t.Errorf("the limit's harm was first blamed on %s", early.blamed)
 			}
 		}
+		// The neighbour comes second. Linux 6.1 can hold a process that has just joined a group behind it for 0.4 s, which is a true wait.
+		spin(t, neighbour)
 		s.startCounting()
 		began := time.Now()
 		time.Sleep(length)
