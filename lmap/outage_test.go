@@ -176,22 +176,23 @@ func TestPressureIsBlamedOnThePartThatCausedIt(t *testing.T) {
 	}
 }
 
-func TestACauseThatIsCountedLateIsOneChange(t *testing.T) {
+func TestEachCauseThatIsCountedLateIsOneChange(t *testing.T) {
 	part := meaning(metric.Saturation, metric.Seconds)
 	part.Group = "pressure"
 	s := newScript(t, Series{Name: "pressure", Kind: Counter, Meaning: part},
-		Series{Name: "throttled", Kind: Counter, Meaning: part})
+		Series{Name: "throttled", Kind: Counter, Meaning: part}, Series{Name: "rival", Kind: Counter, Meaning: part})
 	var blamed []string
 	for tick := range 700 {
 		now := float64(tick) / 10
 		lost := min(max(0, now-50), 10)
-		s.Observe("app", time.Duration(tick+1)*100*time.Millisecond, []float64{lost, 2 * math.Floor(lost/2), 100 + math.Sin(7*now)})
+		s.Observe("app", time.Duration(tick+1)*100*time.Millisecond, []float64{lost, 2 * math.Floor(min(lost, 4)/2), max(0, lost-4), 100 + math.Sin(7*now)})
 		v := s.Step(time.Unix(0, 0).Add(time.Duration(tick) * 100 * time.Millisecond))
 		if v != nil && v.Impact != "" && (v.Transition == AnomalyStart || v.Transition == AnomalyChange) {
 			blamed = append(blamed, v.Top[0].Metric)
 		}
 	}
-	if want := []string{"pressure", "throttled"}; !slices.Equal(blamed, want) {
+	// The distance also reports the rival, as a second fault.
+	if want := []string{"pressure", "throttled", "rival", "rival"}; !slices.Equal(blamed, want) {
 		t.Errorf("the events blame %q, want %q", blamed, want)
 	}
 }

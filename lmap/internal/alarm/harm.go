@@ -22,6 +22,9 @@ type Harm struct {
 // impactKinds is the number of impacts, and so the most harms that a step has.
 const impactKinds = 4
 
+// maxCauses bounds those of one alarm that are each reported, since many rivals may take turns.
+const maxCauses = 3
+
 // harms remembers the harm of the open alarm.
 type harms struct {
 	// latest are those of the last step that had any.
@@ -29,20 +32,20 @@ type harms struct {
 	// reported has each impact that the harm has had, in order. None is reported twice, so a fault
 	// that alternates between two kinds of harm gives no stream of changes.
 	reported []Impact
-	// causeReported is set once a harm has been reported that is a cause.
-	causeReported bool
+	// causes has the metric of each harm that has been reported as a cause.
+	causes []string
 	// seenAt is the alarm's age at the last step that had harm.
 	seenAt time.Duration
 }
 
 func newHarms() harms {
-	return harms{latest: make([]Harm, 0, impactKinds), reported: make([]Impact, 0, impactKinds)}
+	return harms{latest: make([]Harm, 0, impactKinds), reported: make([]Impact, 0, impactKinds), causes: make([]string, 0, maxCauses)}
 }
 
 func (h *harms) forget() {
 	h.latest = h.latest[:0]
 	h.reported = h.reported[:0]
-	h.causeReported = false
+	h.causes = h.causes[:0]
 }
 
 // take notes a step's harms, and reports whether one is of a new kind. That one then comes first. Harm
@@ -63,15 +66,21 @@ func (h *harms) take(present []Harm, age time.Duration) (isNew bool) {
 	impact := present[i].Impact
 	h.reported = slices.DeleteFunc(h.reported, func(earlier Impact) bool { return earlier == impact })
 	h.reported = append(h.reported, impact)
-	h.causeReported = h.causeReported || present[i].IsCause
+	if h.isNewCause(present[i]) {
+		h.causes = append(h.causes, present[i].Metric)
+	}
 	h.latest[0], h.latest[i] = h.latest[i], h.latest[0]
 	return true
 }
 
-// isNews reports whether a harm is of a new kind, or is the first to give a cause. The kernel counts throttling
+// isNews reports whether a harm is of a new kind, or gives a new cause. The kernel counts throttling
 // and a rival's time only when the wait is over, so the cause may be known later than the harm.
 func (h *harms) isNews(harm Harm) bool {
-	return !slices.Contains(h.reported, harm.Impact) || harm.IsCause && !h.causeReported
+	return !slices.Contains(h.reported, harm.Impact) || h.isNewCause(harm)
+}
+
+func (h *harms) isNewCause(harm Harm) bool {
+	return harm.IsCause && len(h.causes) < maxCauses && !slices.Contains(h.causes, harm.Metric)
 }
 
 // impact is the one that was reported last.
