@@ -46,7 +46,8 @@ test-net: ## Live network sketches, across network namespaces. Needs root. FLAGS
 .PHONY: test-kernel bench-kernel
 DATABASES := scripts/debian-tree $$(dpkg --print-architecture) databases redis-server redis-tools postgresql mariadb-server
 test-kernel: ## What the kernel counts by eBPF, against what real clients did. Needs root. FLAGS go to the tests.
-	scripts/need-packages iproute2 nftables util-linux
+	scripts/need-packages iproute2 nftables util-linux python3
+	go test -tags kernel -count=1 ./hostshim
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases PATH=$$PATH:/usr/sbin:/sbin \
 	  go -C e2e test -tags kernel -count=1 -parallel 16 -v ./kernel $(FLAGS)
 

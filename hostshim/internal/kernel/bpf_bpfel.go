@@ -36,6 +36,7 @@ const (
 	bpfLimitPEER_SLOTS      bpfLimit = 33
 	bpfLimitRIVAL_SLOTS     bpfLimit = 41
 	bpfLimitWAITING_SECONDS bpfLimit = 16
+	bpfLimitWAITING_SHARDS  bpfLimit = 8
 )
 
 type bpfParty struct {
@@ -92,9 +93,11 @@ type bpfWatch struct {
 	Uncounted           [6]uint64
 	RivalNanoseconds    [41]uint64
 	Peers               [33]bpfPeer
+	_                   [32]byte
 	Serial              uint64
 	Service             uint64
-	WaitingSince        [2][16]int64
+	_                   [48]byte
+	WaitingSince        [2][8][16]int32
 	StoppedThreads      int64
 	LastThreadStopped   uint64
 	LastSeenStopped     uint64
@@ -103,6 +106,7 @@ type bpfWatch struct {
 	Contention          uint64
 	PeerClaims          [33]bpfClaim
 	RivalClaims         [41]bpfClaim
+	_                   [16]byte
 }
 
 // Names of all BPF objects in the ELF.

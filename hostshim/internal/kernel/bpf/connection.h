@@ -22,9 +22,15 @@ enum protocol {
 // The longest header that frames a message is that of HTTP/2.
 #define MAX_FRAMING 9
 
-// A flow is one direction of a connection.
+// UPDATE stores only a value that differs. A store would take the cache line from the CPU that runs the other hook.
+#define UPDATE(field, value)            \
+	do {                            \
+		if ((field) != (value)) \
+			field = value;  \
+	} while (0)
+
+// A flow is the place of one direction's parser.
 struct flow {
-	u32 next_sequence;
 	// So many bytes of the present message have yet to come.
 	u32 skip;
 	// This has the part of a message's type and length at which the last segment ended.
@@ -37,6 +43,9 @@ struct flow {
 
 // The hooks of the two directions can run at once, on two CPUs. They share pending, which they change atomically.
 // A race for any other field can spoil one latency, and no count.
+//
+// Moving a cache line between those CPUs costs more than all else. So what every request changes lies in the first
+// 56 bytes, which share one line with the kernel's own header.
 struct connection {
 	// The oldest of the requests that are pending came at started_at. They all count as waiting since waiting_second.
 	u64 started_at;
@@ -44,12 +53,24 @@ struct connection {
 	u64 answered_at;
 	s32 pending;
 	u32 waiting_second;
-
+	// The first is the answerer's, and the second the asker's.
+	u32 next_sequence[2];
+	// These describe the pending requests. One that may_block says so itself, and one that may_poll only could be a long poll.
+	u8 may_block;
+	u8 may_poll;
+	u8 came_apart;
+	u8 backlogged;
+	u8 ever_quick;
+	u8 ever_slow;
+	u32 last_request_length;
 	u32 generation;
+
 	u32 watch_index;
 	u32 watch_serial;
 	struct flow asks;
 	struct flow answers;
+	u32 introduced_second;
+	u32 retransmissions;
 
 	u8 protocol;
 	u8 is_call;
@@ -63,15 +84,6 @@ struct connection {
 	// This is set once two requests have been pending together.
 	u8 pipelined;
 
-	// These describe the pending requests. One that may_block says so itself, and one that may_poll only could be a long poll.
-	u8 may_block;
-	u8 may_poll;
-	u8 came_apart;
-	u8 backlogged;
-
-	// These are of HTTP/1.
-	u8 ever_quick;
-	u8 ever_slow;
 	// These are of TLS.
 	u8 handshaking;
 	u8 finished_due;
@@ -79,10 +91,7 @@ struct connection {
 	u8 may_multiplex;
 	u8 first_request;
 	u8 follows_preface;
-	u32 last_request_length;
 
-	u32 introduced_second;
-	u32 retransmissions;
 	struct party peer;
 };
 
@@ -95,7 +104,7 @@ struct segment {
 	u32 begin;
 	u32 cursor;
 	u32 end;
-	// This is how much the answerer has been sent and has not read, if it is on this side.
+	// This is how much the answerer has been sent and has not read. It is zero where that is not known, or cannot matter.
 	u32 unread;
 	// These are its first bytes, and those that were last peeked at. Both are zero past its end.
 	u8 head[PEEK] __attribute__((aligned(8)));
@@ -166,7 +175,7 @@ static __always_inline void pass(struct segment *segment, struct flow *flow, u32
 	u32 left = segment->end - segment->cursor;
 	u32 here = length < left ? length : left;
 	segment->cursor += here;
-	flow->skip = length - here;
+	UPDATE(flow->skip, length - here);
 }
 
 // read_framing puts the next message's header of size bytes in the segment's bytes, and moves the cursor past it.

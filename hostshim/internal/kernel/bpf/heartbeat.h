@@ -22,17 +22,29 @@ struct {
 volatile u32 watch_limit;
 volatile u64 heartbeat_period;
 
-// count_waiting adds up the recent seconds of a ring, and clears those that are about to be used again.
-static __always_inline u64 count_waiting(s64 *ring, u32 second)
+struct ring {
+	s32 counts[WAITING_SECONDS];
+};
+
+// sum_ring adds up the recent seconds of a ring, and clears those that are about to be used again.
+SEPARATE int sum_ring(struct ring *ring, u32 second)
 {
-	s64 waiting = 0;
-	for (u32 age = 0; age < WAITING_SECONDS - 1; age++) {
-		s64 *count = &ring[(second - age) % WAITING_SECONDS];
-		if (age < LONG_POLL_SECONDS)
-			waiting += *count;
-		else if (*count)
-			*count = 0;
-	}
+	if (!ring)
+		return 0;
+	s32 waiting = 0;
+	for (u32 age = 0; age < LONG_POLL_SECONDS; age++)
+		waiting += ring->counts[(second - age) % WAITING_SECONDS];
+	// The next second's is left alone, because a hook may have read the clock later.
+	for (u32 age = LONG_POLL_SECONDS; age < WAITING_SECONDS - 1; age++)
+		UPDATE(ring->counts[(second - age) % WAITING_SECONDS], 0);
+	return waiting;
+}
+
+static __always_inline u64 count_waiting(s32 (*shards)[WAITING_SECONDS], u32 second)
+{
+	s32 waiting = 0;
+	for (u32 shard = 0; shard < WAITING_SHARDS; shard++)
+		waiting += sum_ring((struct ring *)shards[shard], second);
 	return waiting > 0 ? waiting : 0;
 }
 

@@ -219,7 +219,7 @@ SEPARATE int read_frame(struct __sk_buff *packet, struct segment *segment, struc
 	}
 	if (flow->lost && !segment->is_ask)
 		forget_table(&streams->hpack);
-	flow->lost = 0;
+	UPDATE(flow->lost, 0);
 	if (exchange.type == FRAME_HEADERS && !segment->is_ask)
 		read_answer_headers(packet, segment, &streams->hpack, length, exchange.flags);
 	pass(segment, flow, length);

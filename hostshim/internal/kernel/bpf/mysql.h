@@ -67,7 +67,7 @@ SEPARATE int parse_mysql(struct __sk_buff *packet, struct segment *segment, stru
 		return 0;
 	}
 	// The server answers only a whole command, so the next one begins a segment.
-	connection->asks.skip = 0;
+	UPDATE(connection->asks.skip, 0);
 	segment->answers = ALL_PENDING;
 	if (connection->pending > 0)
 		bpf_loop(MYSQL_ANSWER_PACKETS, mysql_step, &walk, 0);

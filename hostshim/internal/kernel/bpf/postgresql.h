@@ -51,7 +51,7 @@ SEPARATE int read_postgresql_message(struct __sk_buff *packet, struct segment *s
 		lose_place(flow);
 		return STOP;
 	}
-	flow->lost = 0;
+	UPDATE(flow->lost, 0);
 	pass(segment, flow, length - 4);
 	if (segment->is_ask) {
 		if (type == 'Q' || type == 'S')

@@ -51,7 +51,7 @@ SEPARATE int read_redis_line(struct __sk_buff *packet, struct segment *segment, 
 
 	u32 number;
 	u32 length = line_length(segment, &number);
-	flow->lost = length == 0;
+	UPDATE(flow->lost, length == 0);
 	if (length == 0)
 		length = available;
 	else if (type == '$' && segment->bytes[1] != '-')
@@ -90,7 +90,7 @@ SEPARATE int parse_redis_ask(struct __sk_buff *packet, struct segment *segment, 
 		return 0;
 	struct flow *flow = &connection->asks;
 	if (flow->skip == 0 && begins_with_command(segment)) {
-		flow->lost = 0;
+		UPDATE(flow->lost, 0);
 		u32 name = command_name(segment);
 		if (name == WORD('R', 'E', 'P', 'L') && (segment->head[5] == '8' || segment->head[6] == '8')) {
 			// Only a replica sends REPLCONF, and then gets a stream that answers nothing.

@@ -3,6 +3,8 @@
 
 #include "linux.h"
 
+#define CACHE_LINE __attribute__((aligned(64)))
+
 enum limit {
 	MAX_WATCHES = 4095,
 	BUCKETS = 15,
@@ -11,6 +13,8 @@ enum limit {
 	RIVAL_SLOTS = 41,
 	// This ring is longer than the ten seconds for which a request counts as waiting.
 	WAITING_SECONDS = 16,
+	// Each CPU counts in one of so many such rings, so that few of them share a cache line.
+	WAITING_SHARDS = 8,
 };
 
 // Why something was not counted.
@@ -80,10 +84,12 @@ struct watch {
 	struct peer peers[PEER_SLOTS];
 
 	// The serial tells this watch from earlier ones at its index. Watches of one service share its number.
-	u64 serial;
+	u64 serial CACHE_LINE;
 	u64 service;
-	// These count the requests that wait, external and internal, by the second in which they came.
-	s64 waiting_since[2][WAITING_SECONDS];
+
+	// These count the requests that wait, external and internal, by the second in which they came. A request may
+	// leave on another CPU than it came on, so only the sum of the shards means anything.
+	s32 waiting_since[2][WAITING_SHARDS][WAITING_SECONDS] CACHE_LINE;
 
 	s64 stopped_threads;
 	// This is set if the last of its threads to leave a CPU had been stopped.

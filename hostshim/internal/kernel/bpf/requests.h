@@ -37,11 +37,11 @@ static __always_inline struct requests *requests_of(struct watch *watch, struct 
 
 // add_waiting changes the number of requests that have waited since some second. The heartbeat forgets old
 // seconds, so a request whose end is never seen does not wait for ever.
-static __always_inline void add_waiting(struct watch *watch, struct connection *connection, u64 now, u32 since, s64 change)
+static __always_inline void add_waiting(struct watch *watch, struct connection *connection, u64 now, u32 since, s32 change)
 {
 	if (connection->is_call || second_of(now) - since >= LONG_POLL_SECONDS)
 		return;
-	s64 *ring = watch->waiting_since[connection->is_internal & 1];
+	s32 *ring = watch->waiting_since[connection->is_internal & 1][bpf_get_smp_processor_id() % WAITING_SHARDS];
 	__sync_fetch_and_add(&ring[since % WAITING_SECONDS], change);
 }
 
@@ -151,10 +151,9 @@ static __always_inline void begin_requests(struct watch *watch, struct connectio
 		connection->came_apart = 0;
 	} else {
 		connection->came_apart = 1;
-		connection->pipelined = 1;
 	}
-	if (segment->requests > 1)
-		connection->pipelined = 1;
+	if (segment->requests > 1 || connection->came_apart)
+		UPDATE(connection->pipelined, 1);
 	connection->asked_at = now;
 	connection->backlogged = segment->backlogged;
 	if (!connection->may_block)

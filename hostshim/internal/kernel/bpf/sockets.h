@@ -10,8 +10,8 @@
 
 #define PASS 1
 #define MAX_EARLY_CONNECTIONS 1024
-// No window is this large, so a segment that lies further from the next expected byte is not the peer's.
-#define MAX_WINDOW (1 << 30)
+// Hardly any window is this large, so a segment that lies further ahead is not the peer's.
+#define MAX_GAP (1 << 26)
 // An answerer with this much unread is holding the asker back. It is about half of a new socket's window.
 #define BACKLOG 32768
 
@@ -103,16 +103,17 @@ SEPARATE int open_segment(struct __sk_buff *context, struct packet *packet, stru
 	// A SYN takes a sequence number before any payload.
 	u32 sequence = packet->sequence + !!(packet->flags & TCP_SYN);
 	u32 length = context->len - packet->payload;
-	s32 gap = flow->started ? sequence - flow->next_sequence : 0;
-	if (gap < 0 && -gap >= length)
+	u32 *next_sequence = &connection->next_sequence[segment->is_ask & 1];
+	s32 gap = flow->started ? sequence - *next_sequence : 0;
+	if ((gap < 0 && -gap >= length) || gap > MAX_GAP)
 		return 0;
 	if (gap > 0 && gap <= flow->skip) {
 		flow->skip -= gap;
 	} else if (gap > 0) {
 		lose_place(flow);
 	}
-	flow->next_sequence = sequence + length;
-	flow->started = 1;
+	*next_sequence = sequence + length;
+	UPDATE(flow->started, 1);
 	segment->begin = gap < 0 ? packet->payload - gap : packet->payload;
 	segment->cursor = segment->begin;
 	segment->end = context->len;
@@ -143,9 +144,11 @@ static __always_inline void follow_payload(struct __sk_buff *context, struct pac
 	struct segment segment = {.is_ask = packet->is_ingress != connection->is_call};
 	if (connection->protocol == PROTOCOL_IGNORED || !open_segment(context, packet, &segment, connection, watch))
 		return;
+	// The socket's own counts are often in another CPU's cache, so they are read only where they can matter.
+	bool may_go_on = segment.is_ask && (connection->pending > 0 || segment.end - segment.begin >= BACKLOG);
 	if (connection->is_call) {
-		segment.backlogged = socket->write_seq != connection->asks.next_sequence;
-	} else if (!is_early) {
+		segment.backlogged = segment.is_ask && socket->write_seq != connection->next_sequence[1];
+	} else if (!is_early && (may_go_on || connection->first_request)) {
 		segment.unread = socket->rcv_nxt - socket->copied_seq;
 		segment.backlogged = segment.unread + segment.end - segment.begin >= BACKLOG;
 	}
@@ -225,8 +228,6 @@ static __always_inline void follow_packet(struct __sk_buff *context, bool is_ing
 		watch = watch_at(watch_index_of(sock_of(socket)->sk_cgrp_data.cgroup));
 		connection = watch ? early_connection(context, &packet, watch) : NULL;
 	} else {
-		if (is_ingress && state != BPF_TCP_SYN_SENT && packet.sequence - socket->rcv_nxt + MAX_WINDOW > 2U * MAX_WINDOW)
-			return;
 		connection = bpf_sk_storage_get(&connections, socket, NULL, BPF_SK_STORAGE_GET_F_CREATE);
 		if (!connection) {
 			watch = watch_at(watch_index_of(sock_of(socket)->sk_cgrp_data.cgroup));

@@ -101,7 +101,7 @@ SEPARATE int read_tls_record(struct __sk_buff *packet, struct segment *segment, 
 	u8 type = segment->bytes[0];
 	u32 length = segment->bytes[3] << 8 | segment->bytes[4];
 	pass(segment, &connection->asks, length);
-	connection->asks.lost = 0;
+	UPDATE(connection->asks.lost, 0);
 	// The record after a change of cipher ends the handshake. In TLS 1.3 it looks like application data.
 	bool is_finished = connection->finished_due;
 	connection->finished_due = type == TLS_CHANGE_CIPHER_SPEC;
