@@ -44,46 +44,23 @@ struct flow {
 // The hooks of the two directions can run at once, on two CPUs. They share pending, which they change atomically.
 // A race for any other field can spoil one latency, and no count.
 //
-// Moving a cache line between those CPUs costs more than all else. So what every request changes lies in the first
-// 56 bytes, which share one line with the kernel's own header.
+// Moving a cache line between those CPUs costs more than all else. So what every request changes lies in one line,
+// the second. The first has 56 bytes after the kernel's own header, which each lookup reads.
 struct connection {
-	// The oldest of the requests that are pending came at started_at. They all count as waiting since waiting_second.
-	u64 started_at;
-	u64 asked_at;
-	u64 answered_at;
-	s32 pending;
-	u32 waiting_second;
-	// The first is the answerer's, and the second the asker's.
-	u32 next_sequence[2];
-	// These describe the pending requests. One that may_block says so itself, and one that may_poll only could be a long poll.
-	u8 may_block;
-	u8 may_poll;
-	u8 came_apart;
-	u8 backlogged;
-	u8 ever_quick;
-	u8 ever_slow;
-	u32 last_request_length;
 	u32 generation;
-
 	u32 watch_index;
-	u32 watch_serial;
+	u32 introduced_second;
 	struct flow asks;
 	struct flow answers;
-	u32 introduced_second;
-	u32 retransmissions;
-
 	u8 protocol;
 	u8 is_call;
 	// This is set if the asker belongs to the same service.
 	u8 is_internal;
 	u8 caller_known;
-	u8 closed;
-	u8 asker_closed;
 	// This counts the tries at recognising the protocol.
 	u8 guesses;
 	// This is set once two requests have been pending together.
 	u8 pipelined;
-
 	// These are of TLS.
 	u8 handshaking;
 	u8 finished_due;
@@ -92,10 +69,36 @@ struct connection {
 	u8 first_request;
 	u8 follows_preface;
 
+	// The oldest of the requests that are pending came at started_at. They all count as waiting since waiting_second.
+	u64 started_at;
+	u64 asked_at;
+	u64 answered_at;
+	s32 pending;
+	u32 waiting_second;
+	// The first is the answerer's, and the second the asker's.
+	u32 next_sequence[2];
+	u32 last_request_length;
+	// These describe the pending requests. One that may_block says so itself, and one that may_poll only could be a long poll.
+	u8 may_block;
+	u8 may_poll;
+	u8 came_apart;
+	u8 backlogged;
+	u8 ever_quick;
+	u8 ever_slow;
+	u8 closed;
+	u8 asker_closed;
+	// A hook stores here first. The line is then on its way, to be written, while the hook reads the clock and the packet.
+	volatile u8 prefetch;
+	u32 retransmissions;
+	u32 watch_serial;
+
 	struct party peer;
 };
 
+_Static_assert(__builtin_offsetof(struct connection, started_at) == 56, "the second line must begin with started_at");
+
 #define PEEK 16
+#define WINDOW 48
 
 // A segment is the payload of one packet, with what has been found in it.
 struct segment {
@@ -109,6 +112,10 @@ struct segment {
 	// These are its first bytes, and those that were last peeked at. Both are zero past its end.
 	u8 head[PEEK] __attribute__((aligned(8)));
 	u8 bytes[PEEK] __attribute__((aligned(8)));
+	// Each copy from the packet costs as much as parsing a short request, so peeks are served from this one.
+	u8 window[WINDOW + PEEK] __attribute__((aligned(8)));
+	u32 window_begin;
+	u32 window_end;
 
 	u32 requests;
 	u32 answers;
@@ -118,6 +125,8 @@ struct segment {
 	u8 backlogged;
 	u8 may_block;
 	u8 may_poll;
+	// This is set while the cursor is among the fields of an HTTP/2 answer.
+	u8 in_header_block;
 };
 
 #define ALL_PENDING 0x7fffffff
@@ -136,37 +145,44 @@ struct walk {
 // A packet of 64 KiB has fewer messages than this in any of the protocols.
 #define MAX_STEPS 16384
 
-// load copies up to size bytes of the segment, from an offset in the packet. It returns how many there were.
-static __always_inline u32 load(struct __sk_buff *packet, struct segment *segment, u32 offset, void *to, u32 size)
+// move_window copies the segment's bytes from its cursor on. The window is empty if there are none.
+static __always_inline void move_window(struct __sk_buff *packet, struct segment *segment)
 {
+	u32 offset = segment->cursor;
+	segment->window_begin = offset;
+	segment->window_end = offset;
 	if (offset >= segment->end)
-		return 0;
-	// Linux 6.1 learns nothing from a comparison with zero, so the length is made by adding one.
+		return;
+	// Linux 6.1 learns nothing from a comparison with zero, so the length is bounded before one is added.
 	u64 last = segment->end - offset - 1;
 	OPAQUE(last);
-	if (last >= size)
-		last = size - 1;
+	if (last >= WINDOW)
+		last = WINDOW - 1;
 	OPAQUE(last);
 	u64 length = last + 1;
-	if (bpf_skb_load_bytes(packet, offset, to, length))
-		return 0;
-	return length;
+	if (bpf_skb_load_bytes(packet, offset, segment->window, length))
+		return;
+	segment->window_end = offset + length;
+	*(u64 *)(segment->window + length) = 0;
+	*(u64 *)(segment->window + length + 8) = 0;
 }
 
 // peek fills the segment's bytes from its cursor, and returns how many there were.
-SEPARATE int peek(struct __sk_buff *packet, struct segment *segment)
+static __always_inline u32 peek(struct __sk_buff *packet, struct segment *segment)
 {
-	if (!segment)
+	u32 cursor = segment->cursor;
+	if (cursor >= segment->end)
 		return 0;
-	if (segment->cursor == segment->begin) {
-		*(u64 *)segment->bytes = *(u64 *)segment->head;
-		*(u64 *)(segment->bytes + 8) = *(u64 *)(segment->head + 8);
-		u32 length = segment->end - segment->begin;
-		return length < PEEK ? length : PEEK;
-	}
-	*(u64 *)segment->bytes = 0;
-	*(u64 *)(segment->bytes + 8) = 0;
-	return load(packet, segment, segment->cursor, segment->bytes, PEEK);
+	if (cursor < segment->window_begin || (cursor + PEEK > segment->window_end && segment->window_end < segment->end))
+		move_window(packet, segment);
+	u64 offset = cursor - segment->window_begin;
+	OPAQUE(offset);
+	if (offset >= WINDOW)
+		return 0;
+	*(u64 *)segment->bytes = *(u64 *)(segment->window + offset);
+	*(u64 *)(segment->bytes + 8) = *(u64 *)(segment->window + offset + 8);
+	u32 left = segment->window_end - cursor;
+	return left < PEEK ? left : PEEK;
 }
 
 // pass moves the cursor past so many bytes, of which the later segments may have some.
@@ -178,17 +194,11 @@ static __always_inline void pass(struct segment *segment, struct flow *flow, u32
 	UPDATE(flow->skip, length - here);
 }
 
-// read_framing puts the next message's header of size bytes in the segment's bytes, and moves the cursor past it.
-// It returns 0 if the segment ends first.
-SEPARATE int read_framing(struct __sk_buff *packet, struct segment *segment, struct flow *flow, u32 size)
+// join_framing adds the segment's bytes to the part of a header that the flow has. It returns 0 if that is still not whole.
+SEPARATE int join_framing(struct segment *segment, struct flow *flow, u32 available, u32 size)
 {
 	if (!segment || !flow)
 		return 0;
-	u32 available = peek(packet, segment);
-	if (flow->framing_length == 0 && available >= size) {
-		segment->cursor += size;
-		return 1;
-	}
 	for (u32 i = 0; i < MAX_FRAMING && i < available; i++) {
 		u64 have = flow->framing_length;
 		OPAQUE(have);
@@ -203,6 +213,19 @@ SEPARATE int read_framing(struct __sk_buff *packet, struct segment *segment, str
 	__builtin_memcpy(segment->bytes, flow->framing, MAX_FRAMING);
 	flow->framing_length = 0;
 	return 1;
+}
+
+// read_framing puts the next message's header of size bytes in the segment's bytes, and moves the cursor past it.
+// It returns false if the segment ends first.
+static __always_inline bool read_framing(struct __sk_buff *packet, struct segment *segment, struct flow *flow, u32 size)
+{
+	u32 available = peek(packet, segment);
+	if (available == 0)
+		return false;
+	if (flow->framing_length > 0 || available < size)
+		return join_framing(segment, flow, available, size);
+	segment->cursor += size;
+	return true;
 }
 
 // A flow that has lost its place tries again at the start of each segment.

@@ -11,8 +11,6 @@
 #define HPACK_STATIC_ENTRIES 61
 #define HPACK_FIRST_STATUS 8
 #define HPACK_STATUS_500 14
-// A field takes up to three steps.
-#define HPACK_STEPS 256
 
 enum field {
 	// The entry was made before the watch began, or in a block that could not be read.
@@ -36,7 +34,11 @@ struct hpack {
 	u8 insert;
 	u8 ends_stream;
 	u8 failed;
+	// This is unset if the block goes on in another segment or frame.
+	u8 is_whole;
+	// These are offsets in the packet.
 	u32 block_end;
+	u32 frame_end;
 };
 
 // read_integer decodes the number that begins in the low bits of the segment's bytes, and moves the cursor past it.
@@ -137,10 +139,32 @@ static __always_inline void read_value(struct segment *segment, struct hpack *hp
 	hpack->next_part = HPACK_INDEX;
 }
 
+// A block that is not read to its end may have added entries, which would shift every index.
+static __always_inline void forget_table(struct hpack *hpack)
+{
+	for (u32 i = 0; i < HPACK_ENTRIES; i++)
+		((volatile u8 *)hpack->table)[i] = FIELD_UNKNOWN;
+}
+
+static __always_inline void end_block(struct segment *segment, struct hpack *hpack)
+{
+	if (!hpack->is_whole || segment->cursor != hpack->block_end || hpack->next_part != HPACK_INDEX)
+		forget_table(hpack);
+	if (hpack->failed)
+		segment->failures++;
+	segment->cursor = hpack->frame_end;
+	segment->in_header_block = 0;
+}
+
+// read_hpack_part reads a field's index, name or value. After the last it counts a failure, and goes on to the next frame.
 SEPARATE int read_hpack_part(struct __sk_buff *packet, struct segment *segment, struct hpack *hpack)
 {
-	if (!segment || !hpack || segment->cursor >= hpack->block_end || peek(packet, segment) == 0)
+	if (!segment || !hpack)
 		return STOP;
+	if (segment->cursor >= hpack->block_end || peek(packet, segment) == 0) {
+		end_block(segment, hpack);
+		return NEXT;
+	}
 	if (hpack->next_part == HPACK_INDEX) {
 		read_index(segment, hpack);
 		return NEXT;
@@ -154,34 +178,4 @@ SEPARATE int read_hpack_part(struct __sk_buff *packet, struct segment *segment, 
 	u32 length = read_integer(segment, 0x7f);
 	segment->cursor += length;
 	return NEXT;
-}
-
-struct hpack_walk {
-	struct __sk_buff *packet;
-	struct segment *segment;
-	struct hpack *hpack;
-};
-
-static long hpack_step(u32 step, struct hpack_walk *walk)
-{
-	return read_hpack_part(walk->packet, walk->segment, walk->hpack) == STOP;
-}
-
-// A block that is not read to its end may have added entries, which would shift every index.
-static __always_inline void forget_table(struct hpack *hpack)
-{
-	for (u32 i = 0; i < HPACK_ENTRIES; i++)
-		((volatile u8 *)hpack->table)[i] = FIELD_UNKNOWN;
-}
-
-// has_failure reads the block from the segment's cursor to block_end, and leaves the cursor anywhere.
-static __always_inline bool has_failure(struct __sk_buff *packet, struct segment *segment, struct hpack *hpack)
-{
-	hpack->next_part = HPACK_INDEX;
-	hpack->failed = 0;
-	struct hpack_walk walk = {packet, segment, hpack};
-	bpf_loop(HPACK_STEPS, hpack_step, &walk, 0);
-	if (segment->cursor != hpack->block_end || hpack->next_part != HPACK_INDEX)
-		forget_table(hpack);
-	return hpack->failed;
 }

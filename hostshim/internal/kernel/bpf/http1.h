@@ -4,24 +4,22 @@
 
 #include "requests.h"
 
-#define SCAN_CHUNK 32
 // A query's long-poll parameter is looked for this far into a request.
-#define REQUEST_LINE_SCAN 256
+#define REQUEST_LINE_SCAN 288
 // This much of a segment with a body is searched, and this much of any other.
 #define BODY_SCAN 1024
 #define PIPELINE_SCAN 65536
 // A client that polls asks again at once.
 #define REPOLL_TIME (100 * MILLISECOND)
 
-// TEXT is up to eight characters as they lie in a scan's window, with the latest lowest.
+// TEXT is up to eight characters as they lie in a scan's words, with the last one lowest.
 #define TEXT4(a, b, c, d) ((u64)(a) << 24 | (u64)(b) << 16 | (u64)(c) << 8 | (u64)(d))
 #define TEXT8(a, b, c, d, e, f, g, h) (TEXT4(a, b, c, d) << 32 | TEXT4(e, f, g, h))
 
 struct http1_scan {
 	// These are the last sixteen bytes that were seen.
 	u64 earlier;
-	u64 window;
-	u8 chunk[SCAN_CHUNK];
+	u64 latest;
 	u8 in_query;
 	u8 past_first_line;
 	u8 first_line_only;
@@ -58,18 +56,18 @@ static __always_inline bool begins_with_method(struct segment *segment)
 	}
 }
 
-// is_version reports whether the window ends in "HTTP/1.1" or "HTTP/1.0".
-static __always_inline bool is_version(u64 window)
+// is_version reports whether the bytes end in "HTTP/1.1" or "HTTP/1.0".
+static __always_inline bool is_version(u64 latest)
 {
-	return (window | 1) == TEXT8('H', 'T', 'T', 'P', '/', '1', '.', '1');
+	return (latest | 1) == TEXT8('H', 'T', 'T', 'P', '/', '1', '.', '1');
 }
 
 // is_poll_parameter knows those of Consul and etcd, of Kubernetes, and of Socket.IO and CouchDB.
-static __always_inline bool is_poll_parameter(u64 window)
+static __always_inline bool is_poll_parameter(u64 latest)
 {
-	u64 last_five = window & 0xffffffffff;
-	return last_five == (TEXT4('w', 'a', 'i', 't') << 8 | '=') || (u32)window == TEXT4('p', 'o', 'l', 'l') ||
-	       (window & 0xffffffffffff) == TEXT8(0, 0, 'w', 'a', 't', 'c', 'h', '=');
+	u64 last_five = latest & 0xffffffffff;
+	return last_five == (TEXT4('w', 'a', 'i', 't') << 8 | '=') || (u32)latest == TEXT4('p', 'o', 'l', 'l') ||
+	       (latest & 0xffffffffffff) == TEXT8(0, 0, 'w', 'a', 't', 'c', 'h', '=');
 }
 
 static __always_inline void note_status(struct segment *segment, u8 first, u8 last)
@@ -82,24 +80,31 @@ static __always_inline void note_status(struct segment *segment, u8 first, u8 la
 		segment->failures++;
 }
 
-// note_request_byte takes the scan's latest byte, which is one that may end something of interest.
-SEPARATE int note_request_byte(struct segment *segment, struct http1_scan *scan)
+// next_window has the window begin at the cursor, moves the cursor to its end, and returns its length.
+static __always_inline u32 next_window(struct __sk_buff *packet, struct segment *segment)
 {
-	if (!segment || !scan)
-		return STOP;
-	u64 window = scan->window;
-	if ((u8)window == '\r') {
-		if (is_version(scan->earlier << 56 | window >> 8))
+	if (segment->window_begin != segment->cursor)
+		move_window(packet, segment);
+	segment->cursor = segment->window_end;
+	return segment->window_end - segment->window_begin;
+}
+
+// note_request_byte takes the scan's latest byte, which is one that may end something of interest.
+static __always_inline int note_request_byte(struct segment *segment, struct http1_scan *scan)
+{
+	u64 latest = scan->latest;
+	if ((u8)latest == '\r') {
+		if (is_version(scan->earlier << 56 | latest >> 8))
 			segment->requests++;
-		if (window == TEXT8('c', 'r', 'o', 'v', 'i', 'e', 'w', '\r') && scan->earlier == TEXT8('g', 'e', 'n', 't', ':', ' ', 'm', 'i'))
+		if (latest == TEXT8('c', 'r', 'o', 'v', 'i', 'e', 'w', '\r') && scan->earlier == TEXT8('g', 'e', 'n', 't', ':', ' ', 'm', 'i'))
 			scan->is_own_scrape = 1;
 		scan->past_first_line = 1;
 		scan->in_query = 0;
 		return scan->first_line_only ? STOP : NEXT;
 	}
-	if ((u8)window == '?')
+	if ((u8)latest == '?')
 		scan->in_query = !scan->past_first_line;
-	else if (is_poll_parameter(window))
+	else if (is_poll_parameter(latest))
 		segment->may_block = 1;
 	return NEXT;
 }
@@ -108,25 +113,24 @@ SEPARATE int scan_request_chunk(struct __sk_buff *packet, struct segment *segmen
 {
 	if (!segment || !scan)
 		return STOP;
-	u32 length = load(packet, segment, segment->cursor, scan->chunk, SCAN_CHUNK);
-	segment->cursor += length;
+	u32 length = next_window(packet, segment);
 	u64 earlier = scan->earlier;
-	u64 window = scan->window;
-	for (u32 i = 0; i < SCAN_CHUNK; i++) {
+	u64 latest = scan->latest;
+	for (u32 i = 0; i < WINDOW; i++) {
 		if (i >= length)
 			return STOP;
-		u8 byte = scan->chunk[i];
-		earlier = earlier << 8 | window >> 56;
-		window = window << 8 | byte;
+		u8 byte = segment->window[i];
+		earlier = earlier << 8 | latest >> 56;
+		latest = latest << 8 | byte;
 		if (byte != '\r' && byte != '?' && !(scan->in_query && (byte == '=' || byte == 'l')))
 			continue;
 		scan->earlier = earlier;
-		scan->window = window;
+		scan->latest = latest;
 		if (note_request_byte(segment, scan) == STOP)
 			return STOP;
 	}
 	scan->earlier = earlier;
-	scan->window = window;
+	scan->latest = latest;
 	return NEXT;
 }
 
@@ -134,16 +138,15 @@ SEPARATE int scan_answer_chunk(struct __sk_buff *packet, struct segment *segment
 {
 	if (!segment || !scan)
 		return STOP;
-	u32 length = load(packet, segment, segment->cursor, scan->chunk, SCAN_CHUNK);
-	segment->cursor += length;
-	for (u32 i = 0; i < SCAN_CHUNK; i++) {
+	u32 length = next_window(packet, segment);
+	for (u32 i = 0; i < WINDOW; i++) {
 		if (i >= length)
 			return STOP;
-		scan->earlier = scan->earlier << 8 | scan->window >> 56;
-		scan->window = scan->window << 8 | scan->chunk[i];
+		scan->earlier = scan->earlier << 8 | scan->latest >> 56;
+		scan->latest = scan->latest << 8 | segment->window[i];
 		// A status line is the version, a space and three digits.
-		if (is_version(scan->earlier << 32 | scan->window >> 32) && (u8)(scan->window >> 24) == ' ')
-			note_status(segment, scan->window >> 16, scan->window);
+		if (is_version(scan->earlier << 32 | scan->latest >> 32) && (u8)(scan->latest >> 24) == ' ')
+			note_status(segment, scan->latest >> 16, scan->latest);
 	}
 	return NEXT;
 }
@@ -183,7 +186,8 @@ SEPARATE int parse_http1_ask(struct __sk_buff *packet, struct segment *segment, 
 
 	struct http1_scan scan = {.first_line_only = !search_all, .past_first_line = !is_get};
 	struct http1_walk walk = {packet, segment, &scan};
-	bpf_loop(reach / SCAN_CHUNK, request_chunk_step, &walk, 0);
+	if (reach > 0 && scan_request_chunk(packet, segment, &scan) == NEXT)
+		bpf_loop(reach / WINDOW - 1, request_chunk_step, &walk, 0);
 	if (scan.is_own_scrape) {
 		connection->protocol = PROTOCOL_IGNORED;
 		segment->requests = 0;
@@ -209,7 +213,7 @@ SEPARATE int parse_http1_answer(struct __sk_buff *packet, struct segment *segmen
 			return 0;
 		struct http1_scan scan = {};
 		struct http1_walk walk = {packet, segment, &scan};
-		bpf_loop(PIPELINE_SCAN / SCAN_CHUNK, answer_chunk_step, &walk, 0);
+		bpf_loop(PIPELINE_SCAN / WINDOW, answer_chunk_step, &walk, 0);
 		return 0;
 	}
 	if (!is_version(bpf_be64_to_cpu(*(u64 *)segment->head))) {

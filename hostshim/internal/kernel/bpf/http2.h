@@ -176,29 +176,26 @@ SEPARATE int follow_answer_frame(struct watch *watch, struct connection *connect
 	return 0;
 }
 
-// read_answer_headers counts a failure in the HEADERS frame whose payload begins at the cursor. It leaves the cursor there.
-SEPARATE int read_answer_headers(struct __sk_buff *packet, struct segment *segment, struct hpack *hpack, u32 length, u32 flags)
+// begin_header_block takes the cursor back from the end of a HEADERS frame to the first field in its payload.
+SEPARATE int begin_header_block(struct segment *segment, struct hpack *hpack, u32 payload, u32 length, u32 flags)
 {
 	if (!segment || !hpack)
 		return 0;
-	u32 payload = segment->cursor;
-	bool is_whole = flags & END_HEADERS && length <= segment->end - payload;
-	hpack->block_end = is_whole ? payload + length : segment->end;
+	hpack->frame_end = segment->cursor;
+	hpack->block_end = segment->cursor;
+	hpack->is_whole = flags & END_HEADERS && segment->cursor - payload == length;
+	hpack->ends_stream = flags & END_STREAM;
+	hpack->next_part = HPACK_INDEX;
+	hpack->failed = 0;
+	segment->in_header_block = 1;
+	segment->cursor = payload;
 	if (flags & PADDED) {
-		peek(packet, segment);
-		hpack->block_end -= is_whole ? segment->bytes[0] : 0;
+		// The length of the padding follows the frame's header, which was the last thing peeked at.
+		hpack->block_end -= hpack->is_whole ? segment->bytes[HTTP2_FRAMING] : 0;
 		segment->cursor++;
 	}
 	if (flags & PRIORITY)
 		segment->cursor += PRIORITY_LENGTH;
-	if (!is_whole && length < segment->end - payload)
-		hpack->block_end = payload + length;
-	hpack->ends_stream = flags & END_STREAM;
-	if (has_failure(packet, segment, hpack))
-		segment->failures++;
-	if (!is_whole)
-		forget_table(hpack);
-	segment->cursor = payload;
 	return 0;
 }
 
@@ -220,9 +217,10 @@ SEPARATE int read_frame(struct __sk_buff *packet, struct segment *segment, struc
 	if (flow->lost && !segment->is_ask)
 		forget_table(&streams->hpack);
 	UPDATE(flow->lost, 0);
-	if (exchange.type == FRAME_HEADERS && !segment->is_ask)
-		read_answer_headers(packet, segment, &streams->hpack, length, exchange.flags);
+	u32 payload = segment->cursor;
 	pass(segment, flow, length);
+	if (exchange.type == FRAME_HEADERS && !segment->is_ask)
+		begin_header_block(segment, &streams->hpack, payload, length, exchange.flags);
 
 	if (exchange.stream_id == 0 || (exchange.type != FRAME_DATA && exchange.type != FRAME_HEADERS && exchange.type != FRAME_RESET))
 		return NEXT;
@@ -241,17 +239,27 @@ struct http2_walk {
 	struct streams *streams;
 };
 
-static long frame_step(u32 step, struct http2_walk *walk)
+// Frames and their fields share one loop, because the stack has no room for a second.
+static long http2_step(u32 step, struct http2_walk *walk)
 {
+	if (walk->segment->in_header_block)
+		return read_hpack_part(walk->packet, walk->segment, &walk->streams->hpack) == STOP;
 	return read_frame(walk->packet, walk->segment, walk->connection, walk->watch, walk->streams) == STOP;
 }
 
-static __always_inline void parse_http2(struct http2_walk *walk)
+SEPARATE int parse_http2(struct __sk_buff *packet, struct segment *segment, struct connection *connection, struct watch *watch, struct streams *streams)
 {
-	struct segment *segment = walk->segment;
-	struct flow *flow = segment->is_ask ? &walk->connection->asks : &walk->connection->answers;
+	if (!segment || !connection || !watch)
+		return 0;
+	struct flow *flow = segment->is_ask ? &connection->asks : &connection->answers;
+	if (!streams) {
+		lose_place(flow);
+		return 0;
+	}
 	pass(segment, flow, flow->skip);
-	bpf_loop(MAX_STEPS, frame_step, walk, 0);
+	struct http2_walk walk = {packet, segment, connection, watch, streams};
+	bpf_loop(MAX_STEPS, http2_step, &walk, 0);
+	return 0;
 }
 
 SEPARATE int abandon_streams(struct watch *watch, struct connection *connection, struct streams *streams, u64 now)

@@ -22,6 +22,7 @@ typedef __s64 s64;
 
 // A function with this mark is verified once, and not again for each path that leads to it. The verifier
 // then takes each of its pointers to be possibly null, which is why such functions begin by checking them.
+// A call costs some 10 ns where the kernel guards returns against speculation, so an ordinary request makes few.
 #define SEPARATE __attribute__((noinline))
 
 // This keeps the compiler from dropping a bounds check that it knows to be needless, and the verifier does not.

@@ -116,10 +116,8 @@ static __always_inline void parse_answer(struct __sk_buff *packet, struct segmen
 }
 
 // follow_segment takes one of any protocol but HTTP/2, which it may turn out to be.
-SEPARATE int follow_segment(struct __sk_buff *packet, struct segment *segment, struct connection *connection, struct watch *watch)
+static __always_inline int follow_segment(struct __sk_buff *packet, struct segment *segment, struct connection *connection, struct watch *watch)
 {
-	if (!segment || !connection || !watch)
-		return 0;
 	recognise(packet, segment, connection, watch);
 	if (!segment->is_ask) {
 		parse_answer(packet, segment, connection, watch);

@@ -4,18 +4,43 @@
 
 #include "requests.h"
 
-// line_length returns that of the line in the segment's bytes, with its end, or 0 if it goes on. It gives the line's number too.
-static __always_inline u32 line_length(struct segment *segment, u32 *number)
+// A line's length includes its end, and is 0 if it goes on past the bytes that were peeked at.
+struct line {
+	u32 length;
+	u32 number;
+};
+
+SEPARATE int measure_any_line(struct segment *segment, struct line *line)
 {
-	*number = 0;
+	if (!segment || !line)
+		return 0;
+	line->length = 0;
+	line->number = 0;
 	for (u32 i = 0; i < PEEK; i++) {
 		u8 byte = segment->bytes[i];
-		if (byte == '\n')
-			return i + 1;
+		if (byte == '\n') {
+			line->length = i + 1;
+			break;
+		}
 		if (is_digit(byte))
-			*number = *number * 10 + (byte - '0');
+			line->number = line->number * 10 + (byte - '0');
 	}
 	return 0;
+}
+
+// measure_line is quick for the usual line, which is a type and one or two digits.
+static __always_inline void measure_line(struct segment *segment, struct flow *flow, struct line *line)
+{
+	u8 *bytes = segment->bytes;
+	line->number = (u8)(bytes[1] - '0');
+	if (!flow->lost && bytes[3] == '\n') {
+		line->length = 4;
+	} else if (!flow->lost && bytes[4] == '\n') {
+		line->length = 5;
+		line->number = line->number * 10 + (u8)(bytes[2] - '0');
+	} else {
+		measure_any_line(segment, line);
+	}
 }
 
 static __always_inline bool begins_with_command(struct segment *segment)
@@ -35,10 +60,8 @@ static __always_inline bool is_redis_failure(u8 *line)
 	return line[0] == '-' && start != WORD('-', 'M', 'O', 'V') && start != WORD('-', 'A', 'S', 'K') && start != WORD('-', 'N', 'O', 'S');
 }
 
-SEPARATE int read_redis_line(struct __sk_buff *packet, struct segment *segment, struct flow *flow)
+static __always_inline int read_redis_line(struct __sk_buff *packet, struct segment *segment, struct flow *flow)
 {
-	if (!segment || !flow)
-		return STOP;
 	u32 available = peek(packet, segment);
 	if (available == 0)
 		return STOP;
@@ -49,21 +72,45 @@ SEPARATE int read_redis_line(struct __sk_buff *packet, struct segment *segment, 
 	if (type == '-' && !segment->is_ask && is_redis_failure(segment->bytes))
 		segment->failures++;
 
-	u32 number;
-	u32 length = line_length(segment, &number);
+	struct line line = {};
+	measure_line(segment, flow, &line);
+	u32 length = line.length;
 	UPDATE(flow->lost, length == 0);
 	if (length == 0)
 		length = available;
 	else if (type == '$' && segment->bytes[1] != '-')
-		length += number + 2;
+		length += line.number + 2;
 	pass(segment, flow, length);
 	return segment->cursor >= segment->end ? STOP : NEXT;
+}
+
+// A GET or a SET has no more lines than this, and so takes one call.
+#define LINES_AT_ONCE 4
+
+SEPARATE int read_redis_lines(struct __sk_buff *packet, struct segment *segment, struct flow *flow)
+{
+	if (!segment || !flow)
+		return STOP;
+#pragma nounroll
+	for (u32 i = 0; i < LINES_AT_ONCE; i++) {
+		if (read_redis_line(packet, segment, flow) == STOP)
+			return STOP;
+	}
+	return NEXT;
 }
 
 static long redis_step(u32 step, struct walk *walk)
 {
 	struct flow *flow = walk->segment->is_ask ? &walk->connection->asks : &walk->connection->answers;
-	return read_redis_line(walk->packet, walk->segment, flow) == STOP;
+	return read_redis_lines(walk->packet, walk->segment, flow) == STOP;
+}
+
+static __always_inline void walk_redis(struct __sk_buff *packet, struct segment *segment, struct connection *connection, struct flow *flow)
+{
+	pass(segment, flow, flow->skip);
+	struct walk walk = {packet, segment, connection};
+	if (read_redis_lines(packet, segment, flow) == NEXT)
+		bpf_loop(MAX_STEPS / LINES_AT_ONCE - 1, redis_step, &walk, 0);
 }
 
 // command_name returns the first four letters of the segment's first command, in capitals.
@@ -84,10 +131,8 @@ static __always_inline bool command_may_block(u32 name)
 	       name == WORD('X', 'R', 'E', 'A') || name == WORD('W', 'A', 'I', 'T');
 }
 
-SEPARATE int parse_redis_ask(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
+static __always_inline int parse_redis_ask(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
 {
-	if (!segment || !connection)
-		return 0;
 	struct flow *flow = &connection->asks;
 	if (flow->skip == 0 && begins_with_command(segment)) {
 		UPDATE(flow->lost, 0);
@@ -99,24 +144,18 @@ SEPARATE int parse_redis_ask(struct __sk_buff *packet, struct segment *segment, 
 		}
 		segment->may_block = command_may_block(name);
 	}
-	pass(segment, flow, flow->skip);
-	struct walk walk = {packet, segment, connection};
-	bpf_loop(MAX_STEPS, redis_step, &walk, 0);
+	walk_redis(packet, segment, connection, flow);
 	return 0;
 }
 
 // Redis answers at once all the commands that it has read, so its output ends all that are pending.
-SEPARATE int parse_redis_answer(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
+static __always_inline int parse_redis_answer(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
 {
-	if (!segment || !connection)
-		return 0;
 	segment->answers = ALL_PENDING;
 	if (!connection->pipelined) {
 		segment->failures = connection->pending > 0 && is_redis_failure(segment->head);
 		return 0;
 	}
-	pass(segment, &connection->answers, connection->answers.skip);
-	struct walk walk = {packet, segment, connection};
-	bpf_loop(MAX_STEPS, redis_step, &walk, 0);
+	walk_redis(packet, segment, connection, &connection->answers);
 	return 0;
 }

@@ -45,10 +45,8 @@ static __always_inline void add_waiting(struct watch *watch, struct connection *
 	__sync_fetch_and_add(&ring[since % WAITING_SECONDS], change);
 }
 
-SEPARATE int count_latency(struct watch *watch, struct connection *connection, u64 latency, u64 count)
+static __always_inline int count_latency(struct watch *watch, struct connection *connection, u64 latency, u64 count)
 {
-	if (!watch || !connection)
-		return 0;
 	struct requests *requests = requests_of(watch, connection);
 	u32 bucket = 0;
 	while (bucket < BUCKETS - 1 && latency > bucket_bounds[bucket])

@@ -31,11 +31,11 @@ struct {
 } http2_streams SEC(".maps");
 
 // A request that comes with the end of the handshake, as under TCP_DEFER_ACCEPT, is seen before its socket
-// exists. Its connection waits here, by the asker's address.
+// exists. Its connection waits here, by its early_key.
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
 	__uint(max_entries, MAX_EARLY_CONNECTIONS);
-	__type(key, struct party);
+	__type(key, u64);
 	__type(value, struct connection);
 } early_connections SEC(".maps");
 
@@ -43,23 +43,40 @@ static const struct connection new_connection;
 
 static __always_inline struct sock *sock_of(struct tcp_sock *socket) { return &socket->inet_conn.icsk_inet.sk; }
 
-// begin_connection starts to follow one for a watch. An early one is of a socket that listens.
+SEPARATE int fold_remote_address(struct __sk_buff *context, struct packet *packet)
+{
+	if (!packet)
+		return 0;
+	struct party remote = {};
+	read_remote(context, packet, &remote);
+	u64 folded = remote.address[0] ^ remote.address[1];
+	return folded ^ folded >> 32;
+}
+
+static __always_inline u64 early_key(struct __sk_buff *context, struct packet *packet)
+{
+	return (u64)fold_remote_address(context, packet) << 32 | (u32)packet->remote_port << 16 | packet->local_port;
+}
+
+// begin_connection starts to follow one for a watch.
 SEPARATE int begin_connection(struct __sk_buff *context, struct packet *packet, struct connection *connection, struct watch *watch, bool accepted)
 {
 	if (!packet || !connection || !watch)
 		return 0;
-	struct party remote = {.watch_serial = watch->serial};
-	read_remote(context, packet, &remote);
-	struct connection *early = accepted ? bpf_map_lookup_elem(&early_connections, &remote) : NULL;
-	if (early) {
-		*connection = *early;
-		bpf_map_delete_elem(&early_connections, &remote);
-		return 0;
-	}
 	*connection = new_connection;
 	connection->watch_serial = watch->serial;
-	connection->peer = remote;
-	connection->is_call = !accepted;
+	if (!accepted) {
+		connection->is_call = 1;
+		connection->peer.watch_serial = watch->serial;
+		read_remote(context, packet, &connection->peer);
+		return 0;
+	}
+	u64 key = early_key(context, packet);
+	struct connection *early = bpf_map_lookup_elem(&early_connections, &key);
+	if (early && early->watch_serial == watch->serial) {
+		*connection = *early;
+		bpf_map_delete_elem(&early_connections, &key);
+	}
 	return 0;
 }
 
@@ -85,20 +102,17 @@ static __always_inline struct watch *watch_of_connection(struct __sk_buff *conte
 
 static __always_inline struct connection *early_connection(struct __sk_buff *context, struct packet *packet, struct watch *watch)
 {
-	struct party remote = {.watch_serial = watch->serial};
-	read_remote(context, packet, &remote);
-	bpf_map_update_elem(&early_connections, &remote, &new_connection, BPF_NOEXIST);
-	struct connection *connection = bpf_map_lookup_elem(&early_connections, &remote);
+	u64 key = early_key(context, packet);
+	bpf_map_update_elem(&early_connections, &key, &new_connection, BPF_NOEXIST);
+	struct connection *connection = bpf_map_lookup_elem(&early_connections, &key);
 	if (connection)
 		connection->watch_serial = watch->serial;
 	return connection;
 }
 
 // open_segment describes the bytes of the packet that have not been seen before. It returns 0 if there are none.
-SEPARATE int open_segment(struct __sk_buff *context, struct packet *packet, struct segment *segment, struct connection *connection, struct watch *watch)
+static __always_inline int open_segment(struct __sk_buff *context, struct packet *packet, struct segment *segment, struct connection *connection, struct watch *watch)
 {
-	if (!packet || !segment || !connection || !watch)
-		return 0;
 	struct flow *flow = segment->is_ask ? &connection->asks : &connection->answers;
 	// A SYN takes a sequence number before any payload.
 	u32 sequence = packet->sequence + !!(packet->flags & TCP_SYN);
@@ -117,11 +131,22 @@ SEPARATE int open_segment(struct __sk_buff *context, struct packet *packet, stru
 	segment->begin = gap < 0 ? packet->payload - gap : packet->payload;
 	segment->cursor = segment->begin;
 	segment->end = context->len;
-	segment->now = bpf_ktime_get_ns();
-	load(context, segment, segment->begin, segment->head, PEEK);
+	move_window(context, segment);
+	*(u64 *)segment->head = *(u64 *)segment->window;
+	*(u64 *)(segment->head + 8) = *(u64 *)(segment->window + 8);
 
 	if (segment->is_ask && !connection->caller_known && connection->introduced_second != second_of(segment->now))
 		meet(watch, connection, (u64)packet->sequence << 32 | packet->acknowledgement, packet->local_port, segment->now);
+	return 1;
+}
+
+// take_segment does all that needs no socket. It returns 0 if the packet has nothing new.
+SEPARATE int take_segment(struct __sk_buff *context, struct packet *packet, struct segment *segment, struct connection *connection, struct watch *watch)
+{
+	if (!packet || !segment || !connection || !watch || !open_segment(context, packet, segment, connection, watch))
+		return 0;
+	if (connection->protocol != PROTOCOL_HTTP2)
+		follow_segment(context, segment, connection, watch);
 	return 1;
 }
 
@@ -142,27 +167,25 @@ static __always_inline struct streams *streams_of(struct tcp_sock *socket, struc
 static __always_inline void follow_payload(struct __sk_buff *context, struct packet *packet, struct tcp_sock *socket, struct connection *connection, struct watch *watch, bool is_early)
 {
 	struct segment segment = {.is_ask = packet->is_ingress != connection->is_call};
-	if (connection->protocol == PROTOCOL_IGNORED || !open_segment(context, packet, &segment, connection, watch))
+	if (connection->protocol == PROTOCOL_IGNORED)
 		return;
+	segment.now = bpf_ktime_get_ns();
 	// The socket's own counts are often in another CPU's cache, so they are read only where they can matter.
-	bool may_go_on = segment.is_ask && (connection->pending > 0 || segment.end - segment.begin >= BACKLOG);
+	u32 length = context->len - packet->payload;
+	bool may_go_on = segment.is_ask && (connection->pending > 0 || length >= BACKLOG);
 	if (connection->is_call) {
-		segment.backlogged = segment.is_ask && socket->write_seq != connection->next_sequence[1];
+		segment.backlogged = segment.is_ask && socket->write_seq != packet->sequence + length;
 	} else if (!is_early && (may_go_on || connection->first_request)) {
 		segment.unread = socket->rcv_nxt - socket->copied_seq;
-		segment.backlogged = segment.unread + segment.end - segment.begin >= BACKLOG;
+		segment.backlogged = segment.unread + length >= BACKLOG;
 	}
+	if (!take_segment(context, packet, &segment, connection, watch))
+		return;
 
-	if (connection->protocol != PROTOCOL_HTTP2)
-		follow_segment(context, &segment, connection, watch);
 	struct flow *flow = segment.is_ask ? &connection->asks : &connection->answers;
 	if (connection->protocol == PROTOCOL_HTTP2) {
 		struct streams *streams = is_early ? NULL : streams_of(socket, connection, BPF_SK_STORAGE_GET_F_CREATE);
-		struct http2_walk walk = {context, &segment, connection, watch, streams};
-		if (streams)
-			parse_http2(&walk);
-		else
-			lose_place(flow);
+		parse_http2(context, &segment, connection, watch, streams);
 	}
 	if (segment.failures)
 		count_failures(watch, connection, segment.failures);
@@ -235,6 +258,7 @@ static __always_inline void follow_packet(struct __sk_buff *context, bool is_ing
 				count_uncounted(watch, UNCOUNTED_SOCKETS);
 			return;
 		}
+		connection->prefetch = 0;
 		if (connects && connection->closed) {
 			// The socket is used again, perhaps for another peer.
 			connection->generation = 0;
