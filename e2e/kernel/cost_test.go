@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -21,13 +22,16 @@ import (
 
 var (
 	costRequests = flag.Int("cost-requests", 60_000, "the requests of one measurement")
-	costPairs    = flag.Int("cost-pairs", 40, "the pairs of rounds, with the hooks and without, of the saturated Redis")
+	costPairs    = flag.Int("cost-pairs", 60, "the pairs of rounds, with the hooks and without, of the saturated Redis")
 )
+
+// clients is the number of connections with which redis-benchmark loads a server by default.
+const clients = 50
 
 // loadRedis has redis-benchmark GET a key from the last CPU, and returns the requests a second.
 func loadRedis(b *testing.B, address string, pipeline int) float64 {
 	b.Helper()
-	const script = `exec taskset -c "$1" redis-benchmark -p "$2" -n "$3" -P "$4" -c 50 -t get --csv`
+	const script = `exec taskset -c "$1" redis-benchmark -p "$2" -n "$3" -P "$4" -t get --csv`
 	load := databaseScript(b, script, strconv.Itoa(runtime.NumCPU()-1), portOf(address), strconv.Itoa(*costRequests), strconv.Itoa(pipeline))
 	// Nothing watches the client's group. It is there to come before the machine's other work, as Redis does.
 	client := &group{Group: addToTree(b, "client")}
@@ -38,6 +42,23 @@ func loadRedis(b *testing.B, address string, pipeline int) float64 {
 	rate, err := strconv.ParseFloat(field, 64)
 	check(b, err)
 	return rate
+}
+
+// loadWeb sends the requests on so many connections at once.
+func loadWeb(b *testing.B, web *web, connections int) {
+	web.transport().MaxIdleConnsPerHost = connections
+	var senders errgroup.Group
+	for range connections {
+		senders.Go(func() error {
+			for range (*costRequests + connections - 1) / connections {
+				if err := web.roundTrip(order{}); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	check(b, senders.Wait())
 }
 
 // BenchmarkHooks gives the time inside the programs, by the kernel's own statistics.
@@ -63,11 +84,9 @@ func BenchmarkHooks(b *testing.B) {
 	}
 	request("Redis", redis, func(b *testing.B) { loadRedis(b, address, 1) })
 	request("RedisPipelinesOf8", redis, func(b *testing.B) { loadRedis(b, address, 8) })
-	request("HTTPKeepAlive", http, func(b *testing.B) {
-		for range *costRequests {
-			check(b, web.roundTrip(order{}))
-		}
-	})
+	request("HTTP", http, func(b *testing.B) { loadWeb(b, web, clients) })
+	// The CPUs go idle between these requests, so the hooks find their caches cold.
+	request("HTTPOneAtATime", http, func(b *testing.B) { loadWeb(b, web, 1) })
 
 	contextSwitch := func(name string, g *group) {
 		b.Run(name, func(b *testing.B) {
