@@ -12,6 +12,8 @@
 // A client that polls asks again at once.
 #define REPOLL_TIME (100 * MILLISECOND)
 
+#define EACH_BYTE 0x0101010101010101ULL
+
 // TEXT is up to eight characters as they lie in a scan's words, with the last one lowest.
 #define TEXT4(a, b, c, d) ((u64)(a) << 24 | (u64)(b) << 16 | (u64)(c) << 8 | (u64)(d))
 #define TEXT8(a, b, c, d, e, f, g, h) (TEXT4(a, b, c, d) << 32 | TEXT4(e, f, g, h))
@@ -55,6 +57,8 @@ static __always_inline bool begins_with_method(struct segment *segment)
 		return false;
 	}
 }
+
+static __always_inline bool is_get(struct segment *segment) { return *(u32 *)segment->head == WORD('G', 'E', 'T', ' '); }
 
 // is_version reports whether the bytes end in "HTTP/1.1" or "HTTP/1.0".
 static __always_inline bool is_version(u64 latest)
@@ -167,65 +171,84 @@ static __always_inline bool polls_again(struct connection *connection, struct se
 	return connection->ever_slow && !connection->ever_quick && time_since(connection->answered_at, segment->now) < REPOLL_TIME;
 }
 
-SEPARATE int parse_http1_ask(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
+// search_ask scans so many bytes for requests, or only the first line for a long poll's parameter.
+SEPARATE int search_ask(struct __sk_buff *packet, struct segment *segment, struct connection *connection, u32 reach)
 {
 	if (!segment || !connection)
 		return 0;
-	bool begins_request = begins_with_method(segment);
-	if (!begins_request && !connection->pipelined)
-		return 0;
-
-	bool is_get = *(u32 *)segment->head == WORD('G', 'E', 'T', ' ');
-	u32 length = segment->end - segment->begin;
-	u32 usual_length = connection->last_request_length;
-	// Searching every request to its end would cost more than all else. Several of them in one segment are longer than one.
-	bool search_all = connection->pipelined || usual_length == 0 || (is_get && length > usual_length + usual_length / 2);
-	u32 reach = is_get ? REQUEST_LINE_SCAN : 0;
-	if (search_all)
-		reach = is_get || connection->pipelined ? PIPELINE_SCAN : BODY_SCAN;
-
-	struct http1_scan scan = {.first_line_only = !search_all, .past_first_line = !is_get};
+	struct http1_scan scan = {.first_line_only = reach == REQUEST_LINE_SCAN, .past_first_line = !is_get(segment)};
 	struct http1_walk walk = {packet, segment, &scan};
-	if (reach > 0 && scan_request_chunk(packet, segment, &scan) == NEXT)
+	if (scan_request_chunk(packet, segment, &scan) == NEXT)
 		bpf_loop(reach / WINDOW - 1, request_chunk_step, &walk, 0);
-	if (scan.is_own_scrape) {
+	if (scan.is_own_scrape)
 		connection->protocol = PROTOCOL_IGNORED;
-		segment->requests = 0;
-		return 0;
-	}
-	if (!begins_request)
-		return 0;
-	if (segment->requests == 0)
-		segment->requests = 1;
-	connection->last_request_length = length;
-	segment->may_poll = is_get;
-	if (is_get && polls_again(connection, segment))
-		segment->may_block = 1;
 	return 0;
 }
 
-SEPARATE int parse_http1_answer(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
+// zero_bytes is not zero if any byte of a word is.
+static __always_inline u64 zero_bytes(u64 word) { return (word - EACH_BYTE) & ~word & EACH_BYTE << 7; }
+
+// may_have_query looks at the first window a word at a time. Most requests have no query, and need no scan.
+static __always_inline bool may_have_query(struct segment *segment)
 {
-	if (!segment || !connection)
-		return 0;
-	if (connection->pipelined) {
-		if (connection->pending <= 0)
-			return 0;
-		struct http1_scan scan = {};
-		struct http1_walk walk = {packet, segment, &scan};
-		bpf_loop(PIPELINE_SCAN / WINDOW, answer_chunk_step, &walk, 0);
-		return 0;
+	u64 marks = 0;
+	u64 line_ends = 0;
+	for (u32 i = 0; i < WINDOW; i += sizeof(u64)) {
+		u64 word = *(u64 *)(segment->window + i);
+		marks |= zero_bytes(word ^ '?' * EACH_BYTE);
+		line_ends |= zero_bytes(word ^ '\r' * EACH_BYTE);
 	}
-	if (!is_version(bpf_be64_to_cpu(*(u64 *)segment->head))) {
+	return marks || !line_ends;
+}
+
+static __always_inline void parse_http1_ask(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
+{
+	bool begins_request = begins_with_method(segment);
+	if (!begins_request && !connection->pipelined)
+		return;
+
+	u32 length = segment->end - segment->begin;
+	u32 usual_length = connection->last_request_length;
+	// Searching every request to its end would cost more than all else. Several of them in one segment are longer than one.
+	if (connection->pipelined || (is_get(segment) && length > usual_length + usual_length / 2))
+		search_ask(packet, segment, connection, PIPELINE_SCAN);
+	else if (usual_length == 0)
+		search_ask(packet, segment, connection, BODY_SCAN);
+	else if (is_get(segment) && may_have_query(segment))
+		search_ask(packet, segment, connection, REQUEST_LINE_SCAN);
+	if (!begins_request)
+		return;
+
+	if (segment->requests == 0)
+		segment->requests = 1;
+	connection->last_request_length = length;
+	segment->may_poll = is_get(segment);
+	if (segment->may_poll && polls_again(connection, segment))
+		segment->may_block = 1;
+}
+
+SEPARATE int search_answer(struct __sk_buff *packet, struct segment *segment)
+{
+	if (!segment)
+		return 0;
+	struct http1_scan scan = {};
+	struct http1_walk walk = {packet, segment, &scan};
+	bpf_loop(PIPELINE_SCAN / WINDOW, answer_chunk_step, &walk, 0);
+	return 0;
+}
+
+static __always_inline void parse_http1_answer(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
+{
+	if (connection->pipelined) {
+		if (connection->pending > 0)
+			search_answer(packet, segment);
+	} else if (!is_version(bpf_be64_to_cpu(*(u64 *)segment->head))) {
 		// With one request at a time, whatever follows it is its answer.
 		segment->answers = 1;
-		return 0;
-	}
-	if (connection->pending > 0) {
+	} else if (connection->pending > 0) {
 		note_status(segment, segment->head[9], segment->head[11]);
 	} else if (segment->head[9] != '1') {
 		// The request lay behind another in its segment, or had a method that is not known.
 		connection->pipelined = 1;
 	}
-	return 0;
 }
