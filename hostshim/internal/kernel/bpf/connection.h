@@ -85,6 +85,8 @@ struct connection {
 	u8 backlogged;
 	u8 ever_quick;
 	u8 ever_slow;
+	// So many of the next requests may be messages that get no answer.
+	u8 doubtful_turns;
 	u8 closed;
 	u8 asker_closed;
 	// A hook stores here first. The line is then on its way, to be written, while the hook reads the clock and the packet.

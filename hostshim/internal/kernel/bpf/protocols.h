@@ -10,6 +10,31 @@
 
 // A connection that is older than the watch may be met in the middle of a large request.
 #define MAX_GUESSES 64
+// Output that follows no request, after a pause this long, shows a side that speaks when it likes.
+#define PUSH_PAUSE (250 * MILLISECOND)
+#define TURNS_AFTER_PUSH 4
+
+static __always_inline bool is_ssh_banner(struct segment *segment) { return *(u32 *)segment->head == WORD('S', 'S', 'H', '-'); }
+
+// note_push follows a connection whose messages cannot be read. If the answerer pushes, as in a chat or a message
+// queue, its next output need not be an answer.
+static __always_inline void note_push(struct segment *segment, struct connection *connection)
+{
+	if (connection->pending > 0 || connection->first_request)
+		return;
+	if (connection->answered_at && time_since(connection->answered_at, segment->now) > PUSH_PAUSE)
+		connection->doubtful_turns = TURNS_AFTER_PUSH;
+	connection->answered_at = segment->now;
+}
+
+static __always_inline void describe_turn(struct segment *segment, struct connection *connection)
+{
+	segment->may_poll = 1;
+	if (segment->requests && connection->doubtful_turns > 0) {
+		connection->doubtful_turns--;
+		segment->may_block = 1;
+	}
+}
 
 SEPARATE int recognise_ask(struct __sk_buff *packet, struct segment *segment, struct connection *connection)
 {
@@ -47,6 +72,10 @@ static __always_inline void recognise(struct __sk_buff *packet, struct segment *
 	}
 	if (protocol != PROTOCOL_UNKNOWN || connection->guesses >= MAX_GUESSES)
 		return;
+	if (is_ssh_banner(segment)) {
+		connection->protocol = PROTOCOL_IGNORED;
+		return;
+	}
 	if (!segment->is_ask) {
 		if (!connection->asks.started && is_mysql_greeting(segment))
 			connection->protocol = PROTOCOL_MYSQL;
@@ -77,6 +106,7 @@ static __always_inline void parse_ask(struct __sk_buff *packet, struct segment *
 		break;
 	case PROTOCOL_TLS:
 		parse_tls_ask(packet, segment, connection);
+		describe_turn(segment, connection);
 		if (connection->protocol != PROTOCOL_IGNORED)
 			break;
 		if (connection->is_call)
@@ -86,7 +116,7 @@ static __always_inline void parse_ask(struct __sk_buff *packet, struct segment *
 		break;
 	case PROTOCOL_UNKNOWN:
 		segment->requests = connection->pending <= 0;
-		segment->may_poll = 1;
+		describe_turn(segment, connection);
 		break;
 	}
 }
@@ -107,9 +137,11 @@ static __always_inline void parse_answer(struct __sk_buff *packet, struct segmen
 		parse_mysql(packet, segment, connection);
 		break;
 	case PROTOCOL_TLS:
+		note_push(segment, connection);
 		parse_tls_answer(segment, connection, watch);
 		break;
 	case PROTOCOL_UNKNOWN:
+		note_push(segment, connection);
 		segment->answers = ALL_PENDING;
 		break;
 	}

@@ -9,6 +9,7 @@
 #include "watches.h"
 
 #define PASS 1
+#define SSH_PORT 22
 #define MAX_EARLY_CONNECTIONS 1024
 // Hardly any window is this large, so a segment that lies further ahead is not the peer's.
 #define MAX_GAP (1 << 26)
@@ -65,6 +66,9 @@ SEPARATE int begin_connection(struct __sk_buff *context, struct packet *packet, 
 		return 0;
 	*connection = new_connection;
 	connection->watch_serial = watch->serial;
+	// Keystrokes are no requests. The session in which microview was started is past the banner by which SSH is known.
+	if ((accepted ? packet->local_port : packet->remote_port) == SSH_PORT)
+		connection->protocol = PROTOCOL_IGNORED;
 	if (!accepted) {
 		connection->is_call = 1;
 		connection->peer.watch_serial = watch->serial;

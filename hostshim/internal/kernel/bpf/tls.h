@@ -143,7 +143,6 @@ SEPARATE int parse_tls_ask(struct __sk_buff *packet, struct segment *segment, st
 	}
 	pass(segment, &connection->asks, connection->asks.skip);
 	bpf_loop(MAX_STEPS, tls_step, &walk, 0);
-	segment->may_poll = 1;
 	return 0;
 }
 
