@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -24,6 +25,7 @@ func TestCalls(t *testing.T) {
 		{"ManyPeers", callsToManyPeers},
 		{"Refused", refusedCalls},
 		{"Reset", resetCalls},
+		{"TimedOut", timedOutCalls},
 		{"Retransmitted", retransmittedCalls},
 	})
 }
@@ -111,6 +113,29 @@ func refusedCalls(s *service) {
 		}
 	}
 	s.expect(reading{labelled(refused, peer.String()): 3, refused: 3, resets: 0})
+}
+
+// A peer that hangs never answers or closes, so the caller's own close must end the call.
+func timedOutCalls(s *service) {
+	var r record
+	listener := listenOutside(s.t, loopback4)
+	hung := s.call(listener)
+	r.time(idle, func() {
+		hung.ask(get)
+		time.Sleep(idle)
+		check(s.t, hung.client.Close())
+	})
+	r.fail()
+
+	// A caller that has only finished writing still gets its answer.
+	halfClosed := s.call(listener)
+	r.time(slow, func() {
+		halfClosed.ask(get)
+		closeWrite(s.t, halfClosed.client)
+		time.Sleep(slow)
+		halfClosed.answer(success)
+	})
+	s.expectCalled(addressOf(listener).String(), &r)
 }
 
 func resetCalls(s *service) {

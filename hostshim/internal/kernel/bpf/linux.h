@@ -85,6 +85,7 @@ struct sock_common {
 struct sock {
 	struct sock_common __sk_common;
 	u32 sk_max_ack_backlog;
+	u8 sk_shutdown;
 	struct sock_cgroup_data sk_cgrp_data;
 };
 

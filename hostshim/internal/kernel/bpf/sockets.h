@@ -10,6 +10,8 @@
 
 #define PASS 1
 #define SSH_PORT 22
+// This is from include/net/sock.h.
+#define RCV_SHUTDOWN 1
 #define MAX_EARLY_CONNECTIONS 1024
 // Hardly any window is this large, so a segment that lies further ahead is not the peer's.
 #define MAX_GAP (1 << 26)
@@ -203,8 +205,9 @@ static __always_inline void follow_close(struct packet *packet, struct tcp_sock 
 	bool is_reset = packet->flags & TCP_RST;
 	if (from_asker)
 		connection->asker_closed = 1;
-	// An asker that has sent its FIN may still be reading.
-	if (connection->closed || (from_asker && !is_reset))
+	// An asker that has sent its FIN may still be reading. Only its own socket says that it is not.
+	bool still_reads = from_asker && !is_reset && !(connection->is_call && sock_of(socket)->sk_shutdown & RCV_SHUTDOWN);
+	if (connection->closed || still_reads)
 		return;
 	connection->closed = 1;
 	u8 state = sock_of(socket)->__sk_common.skc_state;
