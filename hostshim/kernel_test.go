@@ -4,6 +4,7 @@ package hostshim
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -39,8 +40,8 @@ func watchEmptyCgroup(t *testing.T) (*Shim, func(*session) *controlpb.Source) {
 	if i < 0 || os.Geteuid() != 0 {
 		testenv.Missing(t, "root and cgroup v2")
 	}
-	folder, err := os.MkdirTemp(trees[i], "microview-test-")
-	if err != nil {
+	folder := filepath.Join(trees[i], fmt.Sprint("microview-test-", os.Getpid()))
+	if err := os.Mkdir(folder, 0o755); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = os.Remove(folder) })
@@ -48,7 +49,7 @@ func watchEmptyCgroup(t *testing.T) (*Shim, func(*session) *controlpb.Source) {
 	shim := &Shim{registry: newRegistry()}
 	shim.kernel = newKernelSources(KernelOn, shim.registry, slog.Default())
 	t.Cleanup(shim.close)
-	err = errors.Join(
+	err := errors.Join(
 		shim.registry.addMonitored("a", settings{}),
 		shim.kernel.open([]*kernelSource{{service: "a", id: filepath.Base(folder), cgroup: folder, interval: 20 * time.Millisecond}}),
 	)

@@ -84,7 +84,7 @@ func (w *Watch) createRegion() error {
 	if err != nil {
 		return err
 	}
-	defer array.Close()
+	defer func() { _ = array.Close() }()
 	descriptor, err := unix.FcntlInt(uintptr(array.FD()), unix.F_DUPFD_CLOEXEC, 0)
 	if err != nil {
 		return err
