@@ -23,8 +23,8 @@ type nodeWatch struct {
 	port int
 }
 
-// onWorker runs a shell script in the worker node.
-func (c *cluster) onWorker(format string, args ...any) string {
+// shellOnWorker runs a shell script in the worker node.
+func (c *cluster) shellOnWorker(format string, args ...any) string {
 	c.t.Helper()
 	return c.run("docker", "exec", worker, "bash", "-ec", fmt.Sprintf(format, args...))
 }
@@ -32,8 +32,8 @@ func (c *cluster) onWorker(format string, args ...any) string {
 // startUnit runs a command as a transient service of the worker, which ends with the test.
 func (c *cluster) startUnit(name, command string) {
 	c.t.Helper()
-	c.onWorker("systemd-run --quiet --unit %s %s", name, command)
-	c.t.Cleanup(func() { c.onWorker("systemctl stop %[1]s || true; systemctl reset-failed %[1]s || true", name) })
+	c.shellOnWorker("systemd-run --quiet --unit %s %s", name, command)
+	c.t.Cleanup(func() { c.shellOnWorker("systemctl stop %[1]s || true; systemctl reset-failed %[1]s || true", name) })
 }
 
 func (c *cluster) watchWorker(unit, user string, port int) *nodeWatch {
@@ -45,12 +45,12 @@ func (c *cluster) watchWorker(unit, user string, port int) *nodeWatch {
 	return w
 }
 
-func (w *nodeWatch) log() string { return w.onWorker("cat /run/%s.err", w.unit) }
+func (w *nodeWatch) log() string { return w.shellOnWorker("cat /run/%s.err", w.unit) }
 
 // events returns those of a service since some time.
 func (w *nodeWatch) events(service string, since time.Time) []rig.Event {
 	w.t.Helper()
-	return slices.DeleteFunc(rig.ParseEvents(w.t, w.onWorker("cat /run/%s.out", w.unit)), func(e rig.Event) bool {
+	return slices.DeleteFunc(rig.ParseEvents(w.t, w.shellOnWorker("cat /run/%s.out", w.unit)), func(e rig.Event) bool {
 		return e.Service != service || e.Time.Before(since)
 	})
 }
@@ -85,7 +85,7 @@ func (w *nodeWatch) awaitRecovery(service string, since time.Time) {
 // ask returns the body of an answer of the JSON API. The node has no HTTP client but its shell.
 func (w *nodeWatch) ask(route string) string {
 	w.t.Helper()
-	answer := w.onWorker(`exec 3<>/dev/tcp/127.0.0.1/%d; printf 'GET /api/v1/%s HTTP/1.0\r\nHost: localhost\r\n\r\n' >&3; cat <&3`, w.port, route)
+	answer := w.shellOnWorker(`exec 3<>/dev/tcp/127.0.0.1/%d; printf 'GET /api/v1/%s HTTP/1.0\r\nHost: localhost\r\n\r\n' >&3; cat <&3`, w.port, route)
 	_, body, _ := strings.Cut(answer, "\r\n\r\n")
 	return body
 }
@@ -133,9 +133,9 @@ func TestWatchWithNoTargetFollowsANodesServices(t *testing.T) {
 	c.installOnWorker()
 	c.deploy("cart", "exporter", worker, 1)
 	const cart = "discovery/cart"
-	c.onWorker(`printf '[Service]\nExecStart=/usr/local/bin/subject exporter\nRestart=always\n' >/run/systemd/system/shop@.service
+	c.shellOnWorker(`printf '[Service]\nExecStart=/usr/local/bin/subject exporter\nRestart=always\n' >/run/systemd/system/shop@.service
 		systemctl daemon-reload; systemctl start shop@eu`)
-	t.Cleanup(func() { c.onWorker("systemctl stop shop@eu; rm /run/systemd/system/shop@.service") })
+	t.Cleanup(func() { c.shellOnWorker("systemctl stop shop@eu; rm /run/systemd/system/shop@.service") })
 	c.startUnit("backup", "--no-block -p Type=oneshot sleep infinity")
 
 	root := c.watchWorker("watch-as-root", "root", 9470)
@@ -151,7 +151,7 @@ func TestWatchWithNoTargetFollowsANodesServices(t *testing.T) {
 	t.Log("A user who is not root gets the same names, and is told once what is lacking.")
 	nobody := c.watchWorker("watch-as-nobody", "nobody", 9471)
 	nobody.awaitWarmUp("kubelet", "shop@eu", cart)
-	c.onWorker("systemctl stop watch-as-nobody")
+	c.shellOnWorker("systemctl stop watch-as-nobody")
 	const lack = "without the kernel's metrics"
 	if strings.Count(nobody.log(), lack) != 1 || strings.Contains(root.log(), lack) {
 		t.Errorf("only the user who is not root must go on %s", lack)
@@ -159,32 +159,32 @@ func TestWatchWithNoTargetFollowsANodesServices(t *testing.T) {
 
 	t.Log("A unit that crashes, and is back within a moment, has an outage and keeps its model.")
 	began := time.Now()
-	c.onWorker("systemctl kill --signal KILL shop@eu")
+	c.shellOnWorker("systemctl kill --signal KILL shop@eu")
 	root.awaitRecovery("shop@eu", began)
 
 	t.Log("So has a container, which comes back with another ID.")
 	began = time.Now()
-	c.onWorker("crictl stop --timeout 0 $(crictl ps --quiet --label io.kubernetes.pod.namespace=discovery)")
+	c.shellOnWorker("crictl stop --timeout 0 $(crictl ps --quiet --label io.kubernetes.pod.namespace=discovery)")
 	root.awaitRecovery(cart, began)
 
 	t.Log("The kernel counts the requests of a new transient unit, and sees it stand still.")
-	c.onWorker("systemctl stop shop@eu") // for its port
+	c.shellOnWorker("systemctl stop shop@eu") // for its port
 	c.startUnit("visitor", "/usr/local/bin/subject exporter")
 	c.startUnit("casualty", "sleep infinity")
 	root.awaitWarmUp("visitor", "casualty")
 	c.eventually("the kernel to count a request", func() bool {
-		c.onWorker(`exec 3<>/dev/tcp/127.0.0.1/8080; printf 'GET /ready HTTP/1.0\r\n\r\n' >&3; cat <&3`)
+		c.shellOnWorker(`exec 3<>/dev/tcp/127.0.0.1/8080; printf 'GET /ready HTTP/1.0\r\n\r\n' >&3; cat <&3`)
 		return root.varies("visitor", "kernel_request_duration_seconds")
 	})
 	began = time.Now()
-	c.onWorker("systemctl kill --signal STOP visitor")
+	c.shellOnWorker("systemctl kill --signal STOP visitor")
 	c.eventually("an outage of visitor", func() bool { return slices.ContainsFunc(root.events("visitor", began), isOutage) })
-	c.onWorker("systemctl kill --signal CONT visitor")
+	c.shellOnWorker("systemctl kill --signal CONT visitor")
 	root.awaitRecovery("visitor", began)
 
 	t.Log("Of two transient units, the one that fails has an outage. The one that is stopped only goes.")
 	began = time.Now()
-	c.onWorker("systemctl stop visitor; systemctl kill --signal KILL casualty")
+	c.shellOnWorker("systemctl stop visitor; systemctl kill --signal KILL casualty")
 	c.eventually("an outage of casualty", func() bool { return slices.ContainsFunc(root.events("casualty", began), isOutage) })
 
 	t.Log("A workload that is deleted only goes, too.")
