@@ -148,7 +148,7 @@ collector: ## bin/microview-collector.
 bench-operator: $(KUBERNETES)/version ## The operator beside 500 simulated nodes and 5,000 pods; 4 minutes.
 	KUBEBUILDER_ASSETS=$(KUBERNETES) go -C e2e test -tags apiserver -run '^$$' -bench Scale -benchtime 1x -timeout 30m -v ./apiserver
 
-bench: bench-operator bench-table bench-native ## Every published ratio.
+bench: bench-operator bench-table bench-kernel bench-native ## Every published ratio.
 
 BENCH := -run '^$$' -count 5 -timeout 30m -bench
 bench-table: ## The tables of docs/performance.md, and their chart as bin/performance.svg; 20 minutes, as root.
