@@ -51,7 +51,7 @@ test-kernel: ## What the kernel counts by eBPF, against what real clients did. N
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases PATH=$$PATH:/usr/sbin:/sbin \
 	  go -C e2e test -tags kernel -count=1 -parallel 16 -v ./kernel $(FLAGS)
 
-bench-kernel: ## What the eBPF programs cost a request, a context switch and a saturated Redis; 3 minutes, as root.
+bench-kernel: ## What the eBPF programs cost a request, a context switch and a saturated Redis; 4 minutes, as root.
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases \
 	  go -C e2e test -tags kernel -run '^$$' -bench . -benchtime 1x -timeout 30m ./kernel $(FLAGS)
 

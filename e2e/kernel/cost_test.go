@@ -22,7 +22,7 @@ import (
 
 var (
 	costRequests = flag.Int("cost-requests", 60_000, "the requests of one measurement")
-	costPairs    = flag.Int("cost-pairs", 60, "the pairs of rounds, with the hooks and without, of the saturated Redis")
+	costPairs    = flag.Int("cost-pairs", 100, "the pairs of rounds, with the hooks and without, of the saturated Redis")
 )
 
 // clients is the number of connections with which redis-benchmark loads a server by default.
