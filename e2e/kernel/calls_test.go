@@ -27,6 +27,7 @@ func TestCalls(t *testing.T) {
 		{"Reset", resetCalls},
 		{"TimedOut", timedOutCalls},
 		{"Retransmitted", retransmittedCalls},
+		{"RetransmittedOutOfOrder", lateRequest},
 	})
 }
 
@@ -154,7 +155,9 @@ func resetCalls(s *service) {
 	s.expect(reading{labelled(resets, addressOf(listener).String()): 2, resets: 2, refused: 0})
 }
 
-func retransmittedCalls(s *service) {
+// listenWithLoss returns a listener of a group, in a network namespace of its own. Of the long packets that are sent
+// to it, the first and then every third is lost. A bare acknowledgement is not long.
+func (s *service) listenWithLoss(g *group) (*socketMaker, net.Listener) {
 	maker := &socketMaker{isolated: true}
 	maker.start(s.t)
 	s.t.Cleanup(maker.stop)
@@ -165,11 +168,31 @@ func retransmittedCalls(s *service) {
 		}
 	}
 	inNamespace("ip", "link", "set", "lo", "up")
-	listener := maker.listen(s.t, newGroup(s.t, "unwatched"), loopback4)
-	peer := addressOf(listener)
-	// Every third packet that has a request is lost. A bare acknowledgement is shorter.
+	listener := maker.listen(s.t, g, loopback4)
 	inNamespace("nft", "table ip loss { chain input { type filter hook input priority 0; tcp dport "+
-		strconv.Itoa(int(peer.Port()))+" meta length > 200 numgen inc mod 3 == 0 drop; }; }")
+		strconv.Itoa(int(addressOf(listener).Port()))+" meta length > 200 numgen inc mod 3 == 0 drop; }; }")
+	return maker, listener
+}
+
+// The first of two commands is lost, and so arrives after the second.
+func lateRequest(s *service) {
+	maker, listener := s.listenWithLoss(s.group)
+	client, err := maker.dial(s.t, newGroup(s.t, "unwatched"), addressOf(listener))
+	check(s.t, err)
+	c := accept(s.t, listener, client)
+	const short = "*1\r\n$4\r\nPING\r\n"
+	long := "*2\r\n$3\r\nGET\r\n$200\r\n" + strings.Repeat("k", 200) + "\r\n"
+	c.exchange(&record{}, short, 0, "+PONG\r\n")
+	send(s.t, c.client, long)
+	send(s.t, c.client, short)
+	receive(s.t, c.server, long+short)
+	c.answer("$-1\r\n+PONG\r\n")
+	s.expect(reading{requests: 3, waiting: 0, uncounted: 0})
+}
+
+func retransmittedCalls(s *service) {
+	maker, listener := s.listenWithLoss(newGroup(s.t, "unwatched"))
+	peer := addressOf(listener)
 	client, err := maker.dial(s.t, s.group, peer)
 	check(s.t, err)
 	c := accept(s.t, listener, client)

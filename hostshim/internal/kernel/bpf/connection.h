@@ -94,6 +94,9 @@ struct connection {
 	u32 retransmissions;
 	u32 watch_serial;
 
+	// These are the bytes that were last missing between two segments that arrived.
+	u32 hole_sequence;
+	u32 hole_length;
 	struct party peer;
 };
 
@@ -129,6 +132,7 @@ struct segment {
 	u8 may_poll;
 	// This is set while the cursor is among the fields of an HTTP/2 answer.
 	u8 in_header_block;
+	u8 unparsed;
 };
 
 #define ALL_PENDING 0x7fffffff

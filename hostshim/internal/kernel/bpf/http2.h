@@ -212,6 +212,7 @@ SEPARATE int read_frame(struct __sk_buff *packet, struct segment *segment, struc
 	};
 	if (exchange.type > FRAME_LAST_TYPE || exchange.stream_id >> 31 || (flow->lost && length > DEFAULT_FRAME_LIMIT)) {
 		lose_place(flow);
+		segment->unparsed = 1;
 		return STOP;
 	}
 	if (flow->lost && !segment->is_ask)
@@ -254,6 +255,7 @@ SEPARATE int parse_http2(struct __sk_buff *packet, struct segment *segment, stru
 	struct flow *flow = segment->is_ask ? &connection->asks : &connection->answers;
 	if (!streams) {
 		lose_place(flow);
+		segment->unparsed = 1;
 		return 0;
 	}
 	pass(segment, flow, flow->skip);

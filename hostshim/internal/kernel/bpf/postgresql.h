@@ -92,6 +92,8 @@ SEPARATE int parse_postgresql(struct __sk_buff *packet, struct segment *segment,
 	} else if (!segment->is_ask && ends_with_message(packet, segment, 'Z', 5)) {
 		segment->answers = ALL_PENDING;
 		flow->lost = 0;
+	} else {
+		segment->unparsed = 1;
 	}
 	return 0;
 }

@@ -9,6 +9,7 @@
 #include "watches.h"
 
 #define PASS 1
+#define NO_SERIAL 0xffffffff
 #define SSH_PORT 22
 // This is from include/net/sock.h.
 #define RCV_SHUTDOWN 1
@@ -66,8 +67,9 @@ SEPARATE int begin_connection(struct __sk_buff *context, struct packet *packet, 
 {
 	if (!packet || !connection || !watch)
 		return 0;
-	*connection = new_connection;
-	connection->watch_serial = watch->serial;
+	// A new entry is zero already, and the other direction's hook may be writing it.
+	if (connection->watch_serial != 0)
+		*connection = new_connection;
 	// Keystrokes are no requests. The session in which microview was started is past the banner by which SSH is known.
 	if ((accepted ? packet->local_port : packet->remote_port) == SSH_PORT)
 		connection->protocol = PROTOCOL_IGNORED;
@@ -75,8 +77,10 @@ SEPARATE int begin_connection(struct __sk_buff *context, struct packet *packet, 
 		connection->is_call = 1;
 		connection->peer.watch_serial = watch->serial;
 		read_remote(context, packet, &connection->peer);
-		return 0;
 	}
+	connection->watch_serial = watch->serial;
+	if (!accepted)
+		return 0;
 	u64 key = early_key(context, packet);
 	struct connection *early = bpf_map_lookup_elem(&early_connections, &key);
 	if (early && early->watch_serial == watch->serial) {
@@ -116,27 +120,53 @@ static __always_inline struct connection *early_connection(struct __sk_buff *con
 	return connection;
 }
 
+// place_unexpected takes a segment that does not follow the last one, and sets where its new bytes begin. It returns 0 if it has none.
+SEPARATE int place_unexpected(struct packet *packet, struct segment *segment, struct connection *connection, u32 sequence)
+{
+	if (!packet || !segment || !connection)
+		return 0;
+	struct flow *flow = segment->is_ask ? &connection->asks : &connection->answers;
+	u32 *next_sequence = &connection->next_sequence[segment->is_ask & 1];
+	u32 length = segment->end - segment->begin;
+	s32 gap = sequence - *next_sequence;
+	if (gap > MAX_GAP)
+		return 0;
+	if (gap < 0 && -gap >= length) {
+		// A segment comes late after a loss, and on loopback when its sender moves to another CPU.
+		bool fills_hole = packet->is_ingress && sequence == connection->hole_sequence && length == connection->hole_length;
+		if (!fills_hole || flow->lost || flow->skip > 0 || flow->framing_length > 0)
+			return 0;
+		connection->hole_length = 0;
+		return 1;
+	}
+	*next_sequence = sequence + length;
+	if (gap <= 0) {
+		segment->begin -= gap;
+	} else if (gap <= flow->skip) {
+		flow->skip -= gap;
+	} else {
+		lose_place(flow);
+		connection->hole_sequence = sequence - gap;
+		connection->hole_length = gap;
+	}
+	return 1;
+}
+
 // open_segment describes the bytes of the packet that have not been seen before. It returns 0 if there are none.
 static __always_inline int open_segment(struct __sk_buff *context, struct packet *packet, struct segment *segment, struct connection *connection, struct watch *watch)
 {
 	struct flow *flow = segment->is_ask ? &connection->asks : &connection->answers;
+	u32 *next_sequence = &connection->next_sequence[segment->is_ask & 1];
 	// A SYN takes a sequence number before any payload.
 	u32 sequence = packet->sequence + !!(packet->flags & TCP_SYN);
-	u32 length = context->len - packet->payload;
-	u32 *next_sequence = &connection->next_sequence[segment->is_ask & 1];
-	s32 gap = flow->started ? sequence - *next_sequence : 0;
-	if ((gap < 0 && -gap >= length) || gap > MAX_GAP)
-		return 0;
-	if (gap > 0 && gap <= flow->skip) {
-		flow->skip -= gap;
-	} else if (gap > 0) {
-		lose_place(flow);
-	}
-	*next_sequence = sequence + length;
-	UPDATE(flow->started, 1);
-	segment->begin = gap < 0 ? packet->payload - gap : packet->payload;
-	segment->cursor = segment->begin;
+	segment->begin = packet->payload;
 	segment->end = context->len;
+	if (!flow->started || sequence == *next_sequence)
+		*next_sequence = sequence + segment->end - segment->begin;
+	else if (!place_unexpected(packet, segment, connection, sequence))
+		return 0;
+	UPDATE(flow->started, 1);
+	segment->cursor = segment->begin;
 	move_window(context, segment);
 	*(u64 *)segment->head = *(u64 *)segment->window;
 	*(u64 *)(segment->head + 8) = *(u64 *)(segment->window + 8);
@@ -159,6 +189,8 @@ SEPARATE int take_segment(struct __sk_buff *context, struct packet *packet, stru
 static __always_inline struct streams *streams_of(struct tcp_sock *socket, struct connection *connection, u64 flags)
 {
 	struct streams *streams = bpf_sk_storage_get(&http2_streams, socket, NULL, flags);
+	if (!streams)
+		streams = bpf_sk_storage_get(&http2_streams, socket, NULL, 0);
 	if (!streams || streams->watch_serial == connection->watch_serial)
 		return streams;
 	if (streams->watch_serial != 0) {
@@ -188,14 +220,13 @@ static __always_inline void follow_payload(struct __sk_buff *context, struct pac
 	if (!take_segment(context, packet, &segment, connection, watch))
 		return;
 
-	struct flow *flow = segment.is_ask ? &connection->asks : &connection->answers;
 	if (connection->protocol == PROTOCOL_HTTP2) {
 		struct streams *streams = is_early ? NULL : streams_of(socket, connection, BPF_SK_STORAGE_GET_F_CREATE);
 		parse_http2(context, &segment, connection, watch, streams);
 	}
 	if (segment.failures)
 		count_failures(watch, connection, segment.failures);
-	if (flow->lost && (connection->protocol == PROTOCOL_HTTP2 || connection->protocol == PROTOCOL_POSTGRESQL))
+	if (segment.unparsed)
 		count_uncounted(watch, UNCOUNTED_UNPARSED);
 }
 
@@ -259,6 +290,9 @@ static __always_inline void follow_packet(struct __sk_buff *context, bool is_ing
 		connection = watch ? early_connection(context, &packet, watch) : NULL;
 	} else {
 		connection = bpf_sk_storage_get(&connections, socket, NULL, BPF_SK_STORAGE_GET_F_CREATE);
+		// Creating an entry fails if the other direction's hook has just done so.
+		if (!connection)
+			connection = bpf_sk_storage_get(&connections, socket, NULL, 0);
 		if (!connection) {
 			watch = watch_at(watch_index_of(sock_of(socket)->sk_cgrp_data.cgroup));
 			if (watch)
@@ -269,7 +303,7 @@ static __always_inline void follow_packet(struct __sk_buff *context, bool is_ing
 		if (connects && connection->closed) {
 			// The socket is used again, perhaps for another peer.
 			connection->generation = 0;
-			connection->watch_serial = 0;
+			connection->watch_serial = NO_SERIAL;
 		}
 		watch = watch_of_connection(context, &packet, socket, connection);
 	}
