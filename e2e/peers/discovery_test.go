@@ -45,7 +45,7 @@ func newParentGroup(t *testing.T, mounts ...string) *parentGroup {
 		p.folders = append(p.folders, folder)
 	}
 	if len(p.folders) == 0 {
-		t.Skipf("this machine has none of the hierarchies %q", mounts)
+		testenv.Missing(t, fmt.Sprintf("one of the cgroup hierarchies %q", mounts))
 	}
 	return p
 }

@@ -44,13 +44,16 @@ func newAPI(base *rest.Config) (*api, error) {
 		return rest.RESTClientForConfigAndClient(config, connection)
 	}
 	var a api
-	if a.core, err = client("/api", corev1.SchemeGroupVersion, runtime.ContentTypeProtobuf, requestBurst); err != nil {
+	a.core, err = client("/api", corev1.SchemeGroupVersion, runtime.ContentTypeProtobuf, requestBurst)
+	if err != nil {
 		return nil, err
 	}
-	if a.peers, err = client("/api", corev1.SchemeGroupVersion, runtime.ContentTypeProtobuf, readBurst+searchBurst); err != nil {
+	a.peers, err = client("/api", corev1.SchemeGroupVersion, runtime.ContentTypeProtobuf, readBurst+searchBurst)
+	if err != nil {
 		return nil, err
 	}
-	if a.discovery, err = client("/apis", discoveryv1.SchemeGroupVersion, runtime.ContentTypeProtobuf, requestBurst); err != nil {
+	a.discovery, err = client("/apis", discoveryv1.SchemeGroupVersion, runtime.ContentTypeProtobuf, requestBurst)
+	if err != nil {
 		return nil, err
 	}
 	a.microview, err = client("/apis", v1alpha1.GroupVersion, runtime.ContentTypeJSON, requestBurst)
