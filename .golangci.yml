@@ -100,6 +100,17 @@ linters:
             - github.com/microview-io/microview/internal
             - github.com/microview-io/microview/hooks
             - github.com/microview-io/microview/fabric
+        hub:
+          list-mode: lax
+          files: ["${config-path}/hub/**"]
+          deny: [{ pkg: github.com/microview-io/microview/, desc: "a daemon imports no program, and the hub no daemon but its fabric" }]
+          allow:
+            - github.com/microview-io/microview/api
+            - github.com/microview-io/microview/lmap
+            - github.com/microview-io/microview/internal
+            - github.com/microview-io/microview/hooks
+            - github.com/microview-io/microview/fabric
+            - github.com/microview-io/microview/hub
         operator:
           list-mode: lax
           files: ["${config-path}/operator/**"]

@@ -40,7 +40,7 @@ const (
 	AnomalousTicks Needs = 1 << iota
 	// CalmTicks are all the others, warm-up included.
 	CalmTicks
-	// Features fills in the Names, Features, Residuals and FromZero of calm ticks' verdicts.
+	// Features fills in the Names, Descriptions, Features, Residuals and FromZero of calm ticks' verdicts.
 	Features
 	// Readings fills in Event.Readings.
 	Readings
@@ -75,6 +75,8 @@ type Event struct {
 	Time    time.Time
 	Service string
 	Origin  Origin
+	// Hooks names the Hook resources that the service's monitor lists. The slice is never changed, so it may be kept.
+	Hooks []string
 
 	Verdict lmap.Verdict
 	// Anomaly is set in the ticks of an open anomaly, and in the tick that ends it. The verdict

@@ -200,6 +200,7 @@ func (d *Detector) setNames(names []string) {
 	d.verdict.Names = names
 	// Cloning gives back the spare capacity that growing left over.
 	d.traits = slices.Clone(d.traits)
+	d.verdict.Descriptions = descriptionsOf(d.traits)
 	d.vectors().Compact()
 	d.alarm.Describe(names, d.traits)
 	d.scorer.Describe(d.traits)

@@ -79,6 +79,8 @@ type Verdict struct {
 
 	// The rest are parallel to Names, which is never changed in place.
 	Names []string
+	// Descriptions say what each feature measures. They are never changed in place.
+	Descriptions []Description
 	// Features has NaN for one that was not observed.
 	Features []float64
 	// Residuals are the parts of the standardised features that the other

@@ -104,6 +104,7 @@ func trim(event *hooks.Event, needs hooks.Needs) hooks.Event {
 	e := *event
 	if v := &e.Verdict; needs&hooks.Features == 0 {
 		v.Names = nil
+		v.Descriptions = nil
 		v.Features = nil
 		v.Residuals = nil
 		v.FromZero = nil

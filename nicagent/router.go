@@ -171,6 +171,7 @@ func (r *router) deliver(event *hooks.Event) {
 	defer r.mu.RUnlock()
 	to := r.routes[event.Service]
 	event.Origin = to.origin
+	event.Hooks = to.names
 	to.metrics.observe(event)
 	if event.Kind == hooks.Tick && (event.Verdict.Anomalous || to.last.Verdict.Anomalous) {
 		bare := trim(event, hooks.Features)

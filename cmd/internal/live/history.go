@@ -21,7 +21,7 @@ type History struct {
 	// mu guards all below. Readers hold it only to copy, and never while they write to a client.
 	mu            sync.Mutex
 	services      map[string]*service
-	incidents     []*incident // oldest first
+	incidents     []*keptAnomaly // oldest first
 	incidentBytes int
 }
 
@@ -83,7 +83,7 @@ func (h *History) follow(s *service, e *hooks.Event) {
 		s.latest.End = e.Time
 	}
 	if e.Anomaly.Open() {
-		s.latest = &incident{Anomaly: e.Anomaly, service: s.name, serviceName: s.origin.ServiceName}
+		s.latest = &keptAnomaly{Anomaly: e.Anomaly, service: s.name, serviceName: s.origin.ServiceName}
 		s.recording = append(s.recording, s.latest)
 		h.incidents = append(h.incidents, s.latest)
 	}
@@ -94,7 +94,7 @@ func (h *History) tick(s *service, e *hooks.Event) {
 	s.ring.add(e.Time.UnixMicro(), &e.Verdict, h.bytesPerService())
 	h.follow(s, e)
 
-	s.recording = slices.DeleteFunc(s.recording, func(in *incident) bool {
+	s.recording = slices.DeleteFunc(s.recording, func(in *keptAnomaly) bool {
 		h.incidentBytes -= in.size()
 		in.record(&s.ring, e.Time)
 		h.incidentBytes += in.size()

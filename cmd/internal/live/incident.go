@@ -22,8 +22,8 @@ const (
 	onsetTicks = 10
 )
 
-// incident is one anomaly, with a copy of the ticks around it.
-type incident struct {
+// keptAnomaly is one anomaly, with a copy of the ticks around it.
+type keptAnomaly struct {
 	hooks.Anomaly
 	service string
 	// serviceName is the service.name on its spans.
@@ -47,7 +47,7 @@ type column struct {
 }
 
 // summary is the incident as the API gives it.
-func (in *incident) summary() Incident {
+func (in *keptAnomaly) summary() Incident {
 	out := Incident{
 		ID: in.ID, Service: in.service, Start: Time{Time: in.Start}, End: Time{Time: in.End},
 		Score: in.Score, Threshold: in.Threshold, Course: in.Course, Category: in.Onset.Category, Top: blamesOf(in.Onset),
@@ -65,7 +65,7 @@ func (in *incident) summary() Incident {
 }
 
 // findings returns the flows that stood out at the onset, and then the others of the aftermath.
-func (in *incident) findings() []hooks.Finding {
+func (in *keptAnomaly) findings() []hooks.Finding {
 	all := slices.Clone(in.Onset.Findings)
 	for _, evidence := range in.Aftermath {
 		for _, f := range evidence.Findings {
@@ -87,7 +87,7 @@ func blamesOf(evidence hooks.Evidence) []Blame {
 }
 
 // record copies from the ring what has been added to it, and the past of each newly blamed metric.
-func (in *incident) record(r *ring, now time.Time) {
+func (in *keptAnomaly) record(r *ring, now time.Time) {
 	if in.complete {
 		return
 	}
@@ -113,7 +113,7 @@ func (in *incident) record(r *ring, now time.Time) {
 	}
 }
 
-func (in *incident) addColumns(r *ring, evidence hooks.Evidence) {
+func (in *keptAnomaly) addColumns(r *ring, evidence hooks.Evidence) {
 	for i, m := range evidence.Main() {
 		// The metric that shows a harm gets a column even when the others have taken them all.
 		hasRoom := len(in.columns) < maxColumns || i == 0 && evidence.Impact != ""
@@ -125,7 +125,7 @@ func (in *incident) addColumns(r *ring, evidence hooks.Evidence) {
 	}
 }
 
-func (in *incident) append(r *ring) {
+func (in *keptAnomaly) append(r *ring) {
 	last := r.last()
 	in.ticks = append(in.ticks, last.verdict)
 	for i := range in.columns {
@@ -137,7 +137,7 @@ func (in *incident) append(r *ring) {
 	}
 }
 
-func (in *incident) newColumn(r *ring, metric string) column {
+func (in *keptAnomaly) newColumn(r *ring, metric string) column {
 	c := column{metric: metric, values: r.column(metric, in.ticks), rate: rateOf(metric)}
 	if c.rate != "" {
 		c.rates = r.column(c.rate, in.ticks)
@@ -164,7 +164,7 @@ func normalRange(r *ring, rows []row, feature int) *Range {
 	return &Range{Low: calm[len(calm)/100], High: calm[len(calm)-1-len(calm)/100]}
 }
 
-func (in *incident) size() int {
+func (in *keptAnomaly) size() int {
 	bytes := cap(in.ticks) * int(unsafe.Sizeof(verdict{}))
 	for _, c := range in.columns {
 		bytes += 8 * (cap(c.values) + cap(c.rates))
@@ -173,7 +173,7 @@ func (in *incident) size() int {
 }
 
 // discard frees the data of an incident that has left the history. Its service may still show it as the latest.
-func (in *incident) discard() {
+func (in *keptAnomaly) discard() {
 	in.ticks = nil
 	in.columns = nil
 	in.complete = true

@@ -79,7 +79,7 @@ func (h *History) recent(service string, metrics []string, after time.Time) (Rec
 func (h *History) story(id string, jaeger *url.URL, now time.Time) (Story, bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	at := slices.IndexFunc(h.incidents, func(in *incident) bool { return in.ID == id })
+	at := slices.IndexFunc(h.incidents, func(in *keptAnomaly) bool { return in.ID == id })
 	if at < 0 {
 		return Story{}, false
 	}
@@ -89,7 +89,7 @@ func (h *History) story(id string, jaeger *url.URL, now time.Time) (Story, bool)
 	for _, c := range in.columns {
 		s.Series = append(s.Series, BlamedSeries{Series{c.metric, slices.Clone(c.values)}, c.normal, c.scrapes(in.ticks, in.Start.UnixMicro())})
 	}
-	end := func(in *incident) time.Time { return cmp.Or(in.End, now).Add(relatedGap) }
+	end := func(in *keptAnomaly) time.Time { return cmp.Or(in.End, now).Add(relatedGap) }
 	for _, other := range h.incidents {
 		overlaps := other.service != in.service && other.Start.Before(end(in)) && in.Start.Before(end(other))
 		if other == in || overlaps && len(s.Related) < maxRelated {

@@ -36,10 +36,11 @@ func (r *row) size() int { return rowBytes + 8*cap(r.values) }
 
 // ring holds one service's latest ticks.
 type ring struct {
-	names    []string
-	fromZero []bool
-	rows     []row // in order of time
-	bytes    int
+	names        []string
+	descriptions []lmap.Description
+	fromZero     []bool
+	rows         []row // in order of time
+	bytes        int
 }
 
 // add appends a tick, and drops the oldest until at most limit bytes are left.
@@ -90,6 +91,7 @@ func (r *ring) drop() []float64 {
 func (r *ring) follow(v *lmap.Verdict) {
 	before := r.names
 	r.names = v.Names
+	r.descriptions = v.Descriptions
 	r.fromZero = v.FromZero
 	if len(before) == len(v.Names) && (len(before) == 0 || &before[0] == &v.Names[0]) {
 		// Names are never changed in place, so the same slice has the same names.

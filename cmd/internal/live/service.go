@@ -36,9 +36,9 @@ type service struct {
 	warnings []warning
 	rankings []ranking
 
-	latest *incident
+	latest *keptAnomaly
 	// recording has the incidents that are open, or that still take the ticks after their end.
-	recording []*incident
+	recording []*keptAnomaly
 }
 
 type peak struct {

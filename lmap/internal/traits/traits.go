@@ -3,6 +3,7 @@
 package traits
 
 import (
+	"slices"
 	"unique"
 
 	"github.com/microview-io/microview/lmap/metric"
@@ -88,6 +89,8 @@ func roleOf(meaning metric.Meaning, part Part) Role {
 type Traits struct {
 	category unique.Handle[Category]
 	unit     unit
+	// signal is an index into signals.
+	signal uint8
 
 	Part Part
 	// Failure is set for a count of errors or of throttling, which is never adopted as normal.
@@ -117,6 +120,7 @@ func Judged(signal metric.Signal) bool {
 func Of(meaning metric.Meaning, part Part) Traits {
 	t := Traits{
 		unit:    unitOf(meaning.Unit),
+		signal:  uint8(max(0, slices.Index(signals, meaning.Signal))),
 		Part:    part,
 		Failure: isFailure(meaning, part),
 		Role:    roleOf(meaning, part),
@@ -145,8 +149,22 @@ func isFailure(meaning metric.Meaning, part Part) bool {
 	}
 }
 
+// signals has every signal that gives a feature.
+var signals = []metric.Signal{
+	metric.Other, metric.Requests, metric.Failures, metric.Latency, metric.Waiting, metric.Saturation,
+	metric.Resource, metric.Heap, metric.Housekeeping, metric.Up, metric.Flag,
+}
+
+// Signal is that of the feature's series. It is Other for one that is not judged.
+func (t Traits) Signal() metric.Signal { return signals[t.signal] }
+
 // Category is the kind of failure that the feature speaks of, or empty.
-func (t Traits) Category() Category { return t.category.Value() }
+func (t Traits) Category() Category {
+	if t.category == (unique.Handle[Category]{}) {
+		return ""
+	}
+	return t.category.Value()
+}
 
 // Latency reports whether the feature says how long something took.
 func (t Traits) Latency() bool { return t.category == latency }
