@@ -41,7 +41,9 @@ func (r *RemoteWrite) validate() error {
 	return cmp.Or(r.validateURL("url", r.URL, "http://localhost:9090/api/v1/write"), r.Sampling.validate(), r.Connection.validate())
 }
 
-// OTLP sends samples as OpenTelemetry metrics, and anomalies as log events.
+// OTLP sends samples as OpenTelemetry metrics, and incidents or anomalies as log events.
+//
+// +kubebuilder:validation:XValidation:rule="!has(self.incidents) || !self.incidents || !has(self.signals) || size(self.signals) == 0 || 'logs' in self.signals",message="incidents are log events, so signals must have logs"
 type OTLP struct {
 	// URL is the receiver's, such as http://collector:4317; https turns TLS on. Over
 	// HTTP, /v1/metrics and /v1/logs are added to its path.
@@ -61,6 +63,10 @@ type OTLP struct {
 	// +listType=set
 	Signals []string `json:"signals,omitempty"`
 
+	// Incidents makes the log events those of incidents, which the hub sends. When unset, each
+	// agent sends those of its anomalies and sources. Samples come from the agents either way.
+	Incidents bool `json:"incidents,omitempty"`
+
 	// Sampling says which samples are sent.
 	// +kubebuilder:default={}
 	Sampling Sampling `json:"sampling,omitzero"`
@@ -76,6 +82,9 @@ func (o *OTLP) validate() error {
 		if signal != "metrics" && signal != "logs" {
 			return fmt.Errorf("signals[%d] is %.40q: use metrics or logs", i, signal)
 		}
+	}
+	if o.Incidents && len(o.Signals) > 0 && !slices.Contains(o.Signals, "logs") {
+		return errors.New("incidents are log events, but signals leaves out logs: add it")
 	}
 	return cmp.Or(o.validateURL("url", o.URL, "http://localhost:4317"), o.Sampling.validate(), o.Connection.validate())
 }
@@ -152,7 +161,11 @@ func (p *Pull) validate() error {
 	return cmp.Or(validateSpan("window", p.Window, time.Second, time.Hour), p.connection().validate())
 }
 
-// Alertmanager fires an alert called MicroviewAnomaly for each anomaly.
+// Alertmanager fires an alert called MicroviewIncident for each incident, or one called
+// MicroviewAnomaly for each anomaly.
+//
+// +kubebuilder:validation:XValidation:rule="!has(self.groupInterval) || has(self.incidents) && self.incidents",message="groupInterval applies only with incidents: true"
+// +kubebuilder:validation:XValidation:rule="!has(self.incidents) || !self.incidents || !has(self.labels) || !('incident' in self.labels)",message="the label incident is the incident's ID, and cannot be replaced"
 type Alertmanager struct {
 	// URLs has one address for each replica, such as http://alertmanager:9093.
 	// +required
@@ -163,14 +176,19 @@ type Alertmanager struct {
 	// +listType=set
 	URLs []string `json:"urls"`
 
+	// Incidents makes the hub fire an alert for each incident. When unset, each agent fires one
+	// for each of its anomalies.
+	Incidents bool `json:"incidents,omitempty"`
+
 	// Labels are added to each alert, for routing: severity, say. They may replace
-	// alertname, but not service, namespace, workload, node or category. One called impact
-	// takes the place of the anomaly's own, which is then only an annotation.
+	// alertname, but not service, namespace, workload, node, category or an incident's
+	// incident. One called impact takes the place of the alert's own, which is then only an annotation.
 	// +kubebuilder:validation:MaxProperties=16
 	// +kubebuilder:validation:XValidation:rule="self.all(name, name.matches('^[a-zA-Z][a-zA-Z0-9_]*$') && !(name in ['service', 'namespace', 'workload', 'node', 'category']))",message="names must be letters, digits and underscores, and not service, namespace, workload, node or category"
 	Labels map[string]string `json:"labels,omitempty"`
 
 	// ImpactsOnly leaves out the anomalies that do no harm. An alert then fires when an impact is found.
+	// Every incident has one.
 	ImpactsOnly bool `json:"impactsOnly,omitempty"`
 
 	// MinDuration is the least time that an alert fires, up to 1h. Alertmanager tells
@@ -179,8 +197,14 @@ type Alertmanager struct {
 	// +kubebuilder:validation:XValidation:rule="duration(self) >= duration('0s') && duration(self) <= duration('1h')",message="must be a time from 0s to 1h"
 	MinDuration *metav1.Duration `json:"minDuration,omitempty"`
 
+	// GroupInterval is the longest group_interval of the routes that incidents take, up to 1h. When unset,
+	// it is 5m, as in Alertmanager. An incident's alert fires for at least this and a twentieth more,
+	// because Alertmanager looks at a group that it has notified only that often.
+	// +kubebuilder:validation:XValidation:rule="duration(self) >= duration('0s') && duration(self) <= duration('1h')",message="must be a time from 0s to 1h"
+	GroupInterval *metav1.Duration `json:"groupInterval,omitempty"`
+
 	// RefreshInterval is how often a firing alert is sent again, from 1s to 10m. If
-	// its agent stops, the alert resolves after four of these.
+	// its agent stops, an anomaly's alert resolves after four of these.
 	// +kubebuilder:default="30s"
 	// +kubebuilder:validation:XValidation:rule="duration(self) >= duration('1s') && duration(self) <= duration('10m')",message="must be a time from 1s to 10m"
 	RefreshInterval *metav1.Duration `json:"refreshInterval,omitempty"`
@@ -207,14 +231,21 @@ func (a *Alertmanager) validate() error {
 			return fmt.Errorf("labels has the name %.40q: use letters, digits and underscores, and not service, namespace, workload, node or category", name)
 		}
 	}
+	if _, replaced := a.Labels["incident"]; replaced && a.Incidents {
+		return errors.New("labels has the name \"incident\", which is the incident's ID: choose another")
+	}
+	if a.GroupInterval != nil && !a.Incidents {
+		return errors.New("groupInterval applies only to incidents: set incidents to true, or use minDuration")
+	}
 	return cmp.Or(
 		validateSpan("minDuration", a.MinDuration, 0, time.Hour),
+		validateSpan("groupInterval", a.GroupInterval, 0, time.Hour),
 		validateSpan("refreshInterval", a.RefreshInterval, time.Second, 10*time.Minute),
 		a.Connection.validate(),
 	)
 }
 
-// Webhook posts each anomaly's start and end as JSON.
+// Webhook posts the start and end of each incident, or of each anomaly, as JSON.
 type Webhook struct {
 	// URL is an http or https address. Redirects are not followed.
 	// +required
@@ -222,12 +253,16 @@ type Webhook struct {
 	// +kubebuilder:validation:Pattern=`^https?://[^/?#@\s]+([/?]\S*)?$`
 	URL string `json:"url"`
 
+	// Incidents makes the hub post incidents. When unset, each agent posts the events of its
+	// anomalies and sources.
+	Incidents bool `json:"incidents,omitempty"`
+
 	// SigningKey signs each request by the Standard Webhooks scheme. A value that
 	// starts with whsec_ is read as base64. When unset, requests are not signed.
 	SigningKey *SecretKey `json:"signingKey,omitempty"`
 
 	// ImpactsOnly leaves out the anomalies that do no harm, and the events of sources. An anomaly's
-	// start is then posted when its impact is found.
+	// start is then posted when its impact is found. Every incident has one.
 	ImpactsOnly bool `json:"impactsOnly,omitempty"`
 
 	Connection `json:",inline"`

@@ -10,10 +10,10 @@ import (
 
 // HookSpec is the desired state of a Hook.
 //
-// +kubebuilder:validation:ExactlyOneOf=remoteWrite;otlp;pull;alertmanager;webhook;traces
+// +kubebuilder:validation:ExactlyOneOf=remoteWrite;otlp;pull;alertmanager;webhook;slack;traces
 type HookSpec struct {
 	// Namespaces lists those whose monitors may name this hook. When unset, any may.
-	// A NetworkMonitor always may.
+	// A NetworkMonitor always may. An incident is sent without the names and values of other namespaces.
 	// +kubebuilder:validation:MaxItems=1024
 	// +kubebuilder:validation:items:MaxLength=63
 	// +listType=set
@@ -22,17 +22,20 @@ type HookSpec struct {
 	// RemoteWrite sends samples to Prometheus, or to anything that takes its remote write.
 	RemoteWrite *RemoteWrite `json:"remoteWrite,omitempty"`
 
-	// OTLP sends samples and anomalies to an OpenTelemetry receiver.
+	// OTLP sends samples, and incidents or anomalies, to an OpenTelemetry receiver.
 	OTLP *OTLP `json:"otlp,omitempty"`
 
 	// Pull adds each feature's extremes to the agent's /metrics.
 	Pull *Pull `json:"pull,omitempty"`
 
-	// Alertmanager fires an alert for each anomaly.
+	// Alertmanager fires an alert for each incident, or for each anomaly.
 	Alertmanager *Alertmanager `json:"alertmanager,omitempty"`
 
-	// Webhook posts each anomaly's start and end as JSON.
+	// Webhook posts the start and end of each incident, or of each anomaly, as JSON.
 	Webhook *Webhook `json:"webhook,omitempty"`
+
+	// Slack posts a message to a chat when an incident starts, and when it ends.
+	Slack *Slack `json:"slack,omitempty"`
 
 	// Traces sends anomaly windows to microview-collector, which samples traces by them.
 	Traces *Traces `json:"traces,omitempty"`
@@ -59,6 +62,7 @@ func (s *HookSpec) destinations() (names []string, set []destination) {
 	add("pull", s.Pull, s.Pull != nil)
 	add("alertmanager", s.Alertmanager, s.Alertmanager != nil)
 	add("webhook", s.Webhook, s.Webhook != nil)
+	add("slack", s.Slack, s.Slack != nil)
 	add("traces", s.Traces, s.Traces != nil)
 	return names, set
 }
@@ -67,6 +71,14 @@ func (s *HookSpec) destinations() (names []string, set []destination) {
 func (s *HookSpec) Type() string {
 	names, _ := s.destinations()
 	return cmp.Or(names...)
+}
+
+// SendsIncidents reports whether the hub sends incidents to the hook, and so agents send it no anomalies.
+func (s *HookSpec) SendsIncidents() bool {
+	return s.Slack != nil ||
+		s.Alertmanager != nil && s.Alertmanager.Incidents ||
+		s.Webhook != nil && s.Webhook.Incidents ||
+		s.OTLP != nil && s.OTLP.Incidents
 }
 
 // Secrets returns every entry of a Secret that the hook needs, each once.

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,6 +18,7 @@ import (
 	"github.com/microview-io/microview/hooks/internal/otlp"
 	"github.com/microview-io/microview/hooks/internal/pull"
 	"github.com/microview-io/microview/hooks/internal/remotewrite"
+	"github.com/microview-io/microview/hooks/internal/slack"
 	"github.com/microview-io/microview/hooks/internal/webhook"
 	"github.com/microview-io/microview/hooks/internal/windows"
 	"github.com/microview-io/microview/internal/anomaly"
@@ -38,6 +40,12 @@ type destination interface {
 	Close(ctx context.Context)
 }
 
+// poster is a destination that can take incidents.
+type poster interface {
+	// Post is as Hook's.
+	Post(ctx context.Context, id string, body []byte) error
+}
+
 // newDestination is where a spec's type becomes code.
 func newDestination(name string, spec *v1alpha1.HookSpec, env Environment) destination {
 	switch log := cmp.Or(env.Logger, slog.Default()); {
@@ -51,6 +59,8 @@ func newDestination(name string, spec *v1alpha1.HookSpec, env Environment) desti
 		return alertmanager.New(name, log)
 	case spec.Webhook != nil:
 		return webhook.New(name, log)
+	case spec.Slack != nil:
+		return slack.New()
 	case spec.Traces != nil:
 		return windows.New(name, log)
 	default:
@@ -143,8 +153,21 @@ func (h *Hook) withRecord(event *hooks.Event) *hooks.Event {
 }
 
 // Probe asks whether the destination would take the hook's requests, by one that holds no
-// data. Each replica must answer. A webhook gets a HEAD, since any POST is an event.
+// data. Each replica must answer. A webhook or a chat gets a HEAD, since any POST is an event.
 func (h *Hook) Probe(ctx context.Context) error { return h.destination.Probe(ctx) }
+
+// Post makes one request with the hook's address and credentials, and neither queues nor counts it. It is
+// how the hub sends incidents, and is safe for concurrent use. The body is JSON for Alertmanager, a
+// webhook or a chat, and an export request of logs in protobuf for OTLP. A webhook gets the id as its
+// webhook-id. If the request is worth making again, the error wraps one with a method
+// RetryAfter() time.Duration, which gives the least time to wait.
+func (h *Hook) Post(ctx context.Context, id string, body []byte) error {
+	destination, ok := h.destination.(poster)
+	if !ok {
+		return fmt.Errorf("a %s hook takes no events", h.shape)
+	}
+	return destination.Post(ctx, id, body)
+}
 
 // Collect sends the hook's metrics. It is safe for concurrent use.
 func (h *Hook) Collect(out chan<- prometheus.Metric) { h.destination.Collect(out) }

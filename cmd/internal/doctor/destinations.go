@@ -68,6 +68,9 @@ func (c *inspection) hook(ctx context.Context, hook *v1alpha1.Hook) (checks []Ch
 		}
 		checks = append(checks, check)
 	}
+	if hook.Spec.Slack != nil && hook.Spec.Slack.URLFrom != nil {
+		return []Check{ok(name, "it is ready; its address is in a Secret, and was not tried")}
+	}
 	if checks == nil {
 		return []Check{ok(name, "it has no destination")}
 	}
@@ -86,6 +89,8 @@ func destinations(spec *v1alpha1.HookSpec) (addresses []*url.URL) {
 		all = spec.Alertmanager.URLs
 	case spec.Webhook != nil:
 		all = []string{spec.Webhook.URL}
+	case spec.Slack != nil && spec.Slack.URL != "":
+		all = []string{spec.Slack.URL}
 	case spec.Traces != nil:
 		all = []string{"//" + spec.Traces.Endpoint}
 	}

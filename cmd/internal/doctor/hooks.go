@@ -71,8 +71,8 @@ func probe(ctx context.Context, resource *v1alpha1.Hook, secrets map[string][]by
 		return Check{name, Failed, fmt.Sprintf("%s: %s", kind, strings.ReplaceAll(err.Error(), "\n", "; ")), remedy(err.Error())}
 	case resource.Spec.Pull != nil:
 		return ok(name, "pull: it has no destination, and can serve")
-	case resource.Spec.Webhook != nil:
-		return ok(name, "webhook: its server answers; no event was posted")
+	case resource.Spec.Webhook != nil || resource.Spec.Slack != nil:
+		return ok(name, kind+": its server answers; no event was posted")
 	default:
 		return ok(name, kind+": its destination takes an empty request")
 	}

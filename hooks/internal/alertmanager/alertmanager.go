@@ -120,6 +120,7 @@ func (h *Hook) Configure(spec *v1alpha1.HookSpec, secrets connect.Secrets) error
 	}
 	h.target = t
 	h.notifier.ImpactsOnly = own.ImpactsOnly
+	h.notifier.Muted = own.Incidents
 	return nil
 }
 
@@ -293,12 +294,20 @@ func (t *target) post(ctx context.Context, body []byte) error {
 	return errors.Join(errs...)
 }
 
+// Post sends a list of alerts that the hub has made.
+func (h *Hook) Post(ctx context.Context, _ string, body []byte) error {
+	return h.currentTarget().post(ctx, body)
+}
+
+func (h *Hook) currentTarget() *target {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.target
+}
+
 // Probe posts no alerts to each replica.
 func (h *Hook) Probe(ctx context.Context) error {
-	h.mu.Lock()
-	t := h.target
-	h.mu.Unlock()
-	return errors.Join(t.postEach(ctx, []byte("[]"))...)
+	return errors.Join(h.currentTarget().postEach(ctx, []byte("[]"))...)
 }
 
 func (t *target) postEach(ctx context.Context, body []byte) []error {

@@ -9,6 +9,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -38,6 +39,8 @@ type Credentials struct {
 	// TLS is never nil. Whether it is used is for the address to say.
 	TLS    *tls.Config
 	Header http.Header
+	// Hidden has other texts that Redact removes.
+	Hidden []string
 }
 
 // Resolve fills in a valid Connection.
@@ -151,18 +154,20 @@ func (metadata) RequireTransportSecurity() bool { return false }
 
 // Redact removes the credentials from text that a destination sent, as some repeat them in errors.
 func (c *Credentials) Redact(text string) string {
+	hidden := slices.Clone(c.Hidden)
 	for name := range c.Header {
 		value := c.Header.Get(name)
-		hidden := []string{value}
 		if _, token, found := strings.Cut(value, " "); found && name == "Authorization" {
 			plain, _ := base64.StdEncoding.DecodeString(token)
 			user, password, _ := strings.Cut(string(plain), ":")
-			hidden = []string{token, password, user}
+			hidden = append(hidden, token, password, user)
+		} else {
+			hidden = append(hidden, value)
 		}
-		for _, secret := range hidden {
-			if secret != "" {
-				text = strings.ReplaceAll(text, secret, "***")
-			}
+	}
+	for _, secret := range hidden {
+		if secret != "" {
+			text = strings.ReplaceAll(text, secret, "***")
 		}
 	}
 	return text

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -21,6 +22,12 @@ import (
 )
 
 const maxAnswer = 64 << 10
+
+// wrongSettings are the answers that find fault with the address or the credentials, and not with the body.
+var wrongSettings = []int{
+	http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed,
+	http.StatusProxyAuthRequired, http.StatusGone,
+}
 
 // Client posts to HTTP destinations.
 type Client struct {
@@ -66,6 +73,16 @@ func (c *Client) Post(ctx context.Context, address string, header http.Header, b
 	return c.Do(ctx, http.MethodPost, address, header, body)
 }
 
+// Reach sends a HEAD. Servers refuse that in many ways, so only those that speak of a POST too are failures.
+func (c *Client) Reach(ctx context.Context, address string) error {
+	switch answer, err := c.Do(ctx, http.MethodHead, address, nil, nil); answer.Status {
+	case 0, http.StatusUnauthorized, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+		return err
+	default:
+		return nil
+	}
+}
+
 // Do is Post with any method.
 func (c *Client) Do(ctx context.Context, method, address string, header http.Header, body []byte) (Answer, error) {
 	request, err := http.NewRequestWithContext(ctx, method, address, bytes.NewReader(body))
@@ -87,8 +104,11 @@ func (c *Client) Do(ctx context.Context, method, address string, header http.Hea
 	}
 	said := strings.Join(strings.Fields(c.Redact(answer.text())), " ")
 	err = fmt.Errorf("%s answered %d %s: %.300s", request.URL.Host, answer.Status, http.StatusText(answer.Status), said)
-	if answer.Status/100 == 5 || answer.Status == http.StatusTooManyRequests {
+	switch {
+	case answer.Status/100 == 5 || answer.Status == http.StatusTooManyRequests:
 		err = delivery.Retry{Cause: err, After: retryAfter(response.Header.Get("Retry-After"))}
+	case answer.Status/100 == 3 || slices.Contains(wrongSettings, answer.Status):
+		err = delivery.Misdirected{Cause: err}
 	}
 	return answer, err
 }

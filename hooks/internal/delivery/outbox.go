@@ -15,6 +15,8 @@ const (
 	lastBackoff    = 5 * time.Second
 	// maxRetryAfter keeps one odd answer from silencing a hook for days.
 	maxRetryAfter = 5 * time.Minute
+	// misdirectedPause is long because only a person can help, and a service may ban a client that insists.
+	misdirectedPause = 30 * time.Second
 )
 
 // Retry is the error of a request that is worth sending again. Any other loses the request.
@@ -26,6 +28,19 @@ type Retry struct {
 
 func (r Retry) Error() string { return r.Cause.Error() }
 func (r Retry) Unwrap() error { return r.Cause }
+
+// RetryAfter returns how long to wait at the least, for callers that cannot name this type.
+func (r Retry) RetryAfter() time.Duration { return min(r.After, maxRetryAfter) }
+
+// Misdirected is the error of a request that was refused for its address or its credentials. An Outbox
+// loses the request. The hub, whose store keeps it, sends it again until somebody corrects them.
+type Misdirected struct{ Cause error }
+
+func (m Misdirected) Error() string { return m.Cause.Error() }
+func (m Misdirected) Unwrap() error { return m.Cause }
+
+// RetryAfter is as Retry's.
+func (Misdirected) RetryAfter() time.Duration { return misdirectedPause }
 
 // Partial is the error of a request of which the destination took all but some, or all with a warning.
 type Partial struct {
@@ -179,7 +194,7 @@ func (o *Outbox[T]) deliver(ctx context.Context, items []T, size int) bool {
 			return false
 		}
 		o.cfg.Account.retrying(err)
-		pause(ctx.Done(), min(retry.After, maxRetryAfter))
+		pause(ctx.Done(), retry.RetryAfter())
 		// The jitter keeps a cluster's agents from returning all at once.
 		select {
 		case <-time.After(backoff/2 + rand.N(backoff/2)):

@@ -95,6 +95,9 @@ type Notifier struct {
 	// ImpactsOnly holds back an anomaly's start until it has an impact, and leaves out the notices of
 	// sources. It may change at any time: an anomaly that has been told of still gets its end.
 	ImpactsOnly bool
+	// Muted holds back every start, and the notices of sources, for a hook to which the hub sends
+	// incidents. It may change at any time too.
+	Muted bool
 
 	open map[string]Notice
 }
@@ -111,10 +114,11 @@ func (nr *Notifier) Open(yield func(Notice) bool) {
 // Notices returns those that an event gives rise to, which for most events are none.
 func (nr *Notifier) Notices(e *hooks.Event) []Notice {
 	n := Notice{Time: e.Time, Service: e.Service, Origin: e.Origin, Anomaly: e.Anomaly, Source: e.Source, Detail: e.Detail}
+	tellsOfSources := !nr.ImpactsOnly && !nr.Muted
 	switch {
-	case e.Kind == hooks.SourceDown && !nr.ImpactsOnly:
+	case e.Kind == hooks.SourceDown && tellsOfSources:
 		return []Notice{n.as(SourceDown)}
-	case e.Kind == hooks.SourceUp && !nr.ImpactsOnly:
+	case e.Kind == hooks.SourceUp && tellsOfSources:
 		return []Notice{n.as(SourceUp)}
 	case e.Kind == hooks.Tick || e.Kind == hooks.ServiceRemoved:
 		return nr.follow(n, e.Verdict.Transition)
@@ -132,7 +136,7 @@ func (nr *Notifier) follow(n Notice, transition lmap.Transition) (notices []Noti
 		last.Anomaly.End = n.Time
 		notices = append(notices, last.as(End))
 	}
-	heldBack := nr.ImpactsOnly && !known && n.Anomaly.Impact == ""
+	heldBack := !known && (nr.Muted || nr.ImpactsOnly && n.Anomaly.Impact == "")
 	if !n.Anomaly.Open() || heldBack {
 		delete(nr.open, n.Service)
 		if known {

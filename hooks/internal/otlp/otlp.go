@@ -3,6 +3,7 @@ package otlp
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -35,6 +36,7 @@ type target struct {
 	exporter
 	credentials   *connect.Credentials
 	metrics, logs bool
+	incidents     bool
 }
 
 // exporter is one of OTLP's two transports.
@@ -59,7 +61,7 @@ func (h *Hook) Configure(spec *v1alpha1.HookSpec, secrets connect.Secrets) error
 	if err != nil {
 		return err
 	}
-	t := &target{credentials: client.Credentials, metrics: Sends(own, "metrics"), logs: Sends(own, "logs")}
+	t := &target{credentials: client.Credentials, metrics: Sends(own, "metrics"), logs: Sends(own, "logs"), incidents: own.Incidents}
 	if own.Protocol == "http/protobuf" {
 		t.exporter = overHTTP{client, own.URL}
 	} else if t.exporter, err = dial(own.URL, client.Credentials); err != nil {
@@ -91,6 +93,7 @@ func (h *Hook) Handle(_ context.Context, event *hooks.Event) error {
 	if t.metrics {
 		h.feed.Observe(event)
 	}
+	h.notifier.Muted = t.incidents
 	for _, n := range h.notifier.Notices(event) {
 		if t.logs {
 			h.notices.Add(n, 1, n.Source == "")
@@ -136,8 +139,25 @@ func (h *Hook) sendMetrics(ctx context.Context, batches []*sampler.Batch) error 
 }
 
 func (h *Hook) sendLogs(ctx context.Context, notices []notice.Notice) error {
-	t := h.target.Load()
-	response, err := t.exportLogs(ctx, plogotlp.NewExportRequestFromLogs(encodeLogs(notices)))
+	return h.target.Load().sendLogs(ctx, plogotlp.NewExportRequestFromLogs(encodeLogs(notices)))
+}
+
+// Post exports log events that the hub has made.
+func (h *Hook) Post(ctx context.Context, _ string, body []byte) error {
+	request := plogotlp.NewExportRequest()
+	if err := request.UnmarshalProto(body); err != nil {
+		return fmt.Errorf("the body is no export request of logs: %w", err)
+	}
+	err := h.target.Load().sendLogs(ctx, request)
+	if partial, ok := errors.AsType[delivery.Partial](err); ok && partial.Rejected <= 0 {
+		// The receiver took every event, and only added a warning.
+		return nil
+	}
+	return err
+}
+
+func (t *target) sendLogs(ctx context.Context, request plogotlp.ExportRequest) error {
+	response, err := t.exportLogs(ctx, request)
 	if err != nil {
 		return err
 	}

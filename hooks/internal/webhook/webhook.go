@@ -41,6 +41,7 @@ type target struct {
 	url         string
 	key         []byte // nil if requests are not signed
 	impactsOnly bool
+	incidents   bool
 }
 
 // message keeps its ID across retries, by which a receiver knows a repeat.
@@ -58,7 +59,7 @@ func New(name string, log *slog.Logger) *Hook {
 
 // Configure sets the destination.
 func (h *Hook) Configure(spec *v1alpha1.HookSpec, secrets connect.Secrets) (err error) {
-	t := &target{url: spec.Webhook.URL, impactsOnly: spec.Webhook.ImpactsOnly}
+	t := &target{url: spec.Webhook.URL, impactsOnly: spec.Webhook.ImpactsOnly, incidents: spec.Webhook.Incidents}
 	if t.Client, err = connect.NewClient(&spec.Webhook.Connection, secrets); err != nil {
 		return err
 	}
@@ -80,15 +81,10 @@ func (h *Hook) Configure(spec *v1alpha1.HookSpec, secrets connect.Secrets) (err 
 	return nil
 }
 
-// Probe sends a HEAD. Servers refuse that in many ways, so only those that speak of a POST too are failures.
+// Probe sends a HEAD, since any POST is an event.
 func (h *Hook) Probe(ctx context.Context) error {
 	t := h.target.Load()
-	switch answer, err := t.Do(ctx, http.MethodHead, t.url, nil, nil); answer.Status {
-	case 0, http.StatusUnauthorized, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
-		return err
-	default:
-		return nil
-	}
+	return t.Reach(ctx, t.url)
 }
 
 // Needs implements hooks.Selective.
@@ -96,7 +92,9 @@ func (*Hook) Needs() hooks.Needs { return hooks.AnomalousTicks }
 
 // Handle queues the event's notices, if it has any.
 func (h *Hook) Handle(_ context.Context, event *hooks.Event) error {
-	h.notifier.ImpactsOnly = h.target.Load().impactsOnly
+	t := h.target.Load()
+	h.notifier.ImpactsOnly = t.impactsOnly
+	h.notifier.Muted = t.incidents
 	for _, n := range h.notifier.Notices(event) {
 		body, err := json.Marshal(payloadOf(&n))
 		if err != nil {
@@ -105,6 +103,11 @@ func (h *Hook) Handle(_ context.Context, event *hooks.Event) error {
 		h.outbox.Add(message{id: "msg_" + rand.Text(), body: body}, 1, n.Source == "")
 	}
 	return nil
+}
+
+// Post sends an event that the hub has made.
+func (h *Hook) Post(ctx context.Context, id string, body []byte) error {
+	return h.send(ctx, []message{{id: id, body: body}})
 }
 
 func (h *Hook) send(ctx context.Context, messages []message) error {

@@ -61,7 +61,8 @@ spec:
             description: Spec sets exactly one destination.
             properties:
               alertmanager:
-                description: Alertmanager fires an alert for each anomaly.
+                description: Alertmanager fires an alert for each incident, or for
+                  each anomaly.
                 properties:
                   basicAuth:
                     description: BasicAuth is sent in the Authorization header.
@@ -122,6 +123,16 @@ spec:
                     - key
                     - name
                     type: object
+                  groupInterval:
+                    description: |-
+                      GroupInterval is the longest group_interval of the routes that incidents take, up to 1h. When unset,
+                      it is 5m, as in Alertmanager. An incident's alert fires for at least this and a twentieth more,
+                      because Alertmanager looks at a group that it has notified only that often.
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a time from 0s to 1h
+                      rule: duration(self) >= duration('0s') && duration(self) <=
+                        duration('1h')
                   headers:
                     description: 'Headers are added to each request: a tenant ID or
                       an API key, say.'
@@ -170,16 +181,22 @@ spec:
                     - name
                     x-kubernetes-list-type: map
                   impactsOnly:
-                    description: ImpactsOnly leaves out the anomalies that do no harm.
-                      An alert then fires when an impact is found.
+                    description: |-
+                      ImpactsOnly leaves out the anomalies that do no harm. An alert then fires when an impact is found.
+                      Every incident has one.
+                    type: boolean
+                  incidents:
+                    description: |-
+                      Incidents makes the hub fire an alert for each incident. When unset, each agent fires one
+                      for each of its anomalies.
                     type: boolean
                   labels:
                     additionalProperties:
                       type: string
                     description: |-
                       Labels are added to each alert, for routing: severity, say. They may replace
-                      alertname, but not service, namespace, workload, node or category. One called impact
-                      takes the place of the anomaly's own, which is then only an annotation.
+                      alertname, but not service, namespace, workload, node, category or an incident's
+                      incident. One called impact takes the place of the alert's own, which is then only an annotation.
                     maxProperties: 16
                     type: object
                     x-kubernetes-validations:
@@ -202,7 +219,7 @@ spec:
                     default: 30s
                     description: |-
                       RefreshInterval is how often a firing alert is sent again, from 1s to 10m. If
-                      its agent stops, the alert resolves after four of these.
+                      its agent stops, an anomaly's alert resolves after four of these.
                     type: string
                     x-kubernetes-validations:
                     - message: must be a time from 1s to 10m
@@ -294,12 +311,18 @@ spec:
                 - urls
                 type: object
                 x-kubernetes-validations:
+                - message: 'groupInterval applies only with incidents: true'
+                  rule: '!has(self.groupInterval) || has(self.incidents) && self.incidents'
+                - message: the label incident is the incident's ID, and cannot be
+                    replaced
+                  rule: '!has(self.incidents) || !self.incidents || !has(self.labels)
+                    || !(''incident'' in self.labels)'
                 - message: set at most one of bearerToken and basicAuth
                   rule: '!(has(self.bearerToken) && has(self.basicAuth))'
               namespaces:
                 description: |-
                   Namespaces lists those whose monitors may name this hook. When unset, any may.
-                  A NetworkMonitor always may.
+                  A NetworkMonitor always may. An incident is sent without the names and values of other namespaces.
                 items:
                   maxLength: 63
                   type: string
@@ -307,8 +330,8 @@ spec:
                 type: array
                 x-kubernetes-list-type: set
               otlp:
-                description: OTLP sends samples and anomalies to an OpenTelemetry
-                  receiver.
+                description: OTLP sends samples, and incidents or anomalies, to an
+                  OpenTelemetry receiver.
                 properties:
                   basicAuth:
                     description: BasicAuth is sent in the Authorization header.
@@ -416,6 +439,11 @@ spec:
                     x-kubernetes-list-map-keys:
                     - name
                     x-kubernetes-list-type: map
+                  incidents:
+                    description: |-
+                      Incidents makes the log events those of incidents, which the hub sends. When unset, each
+                      agent sends those of its anomalies and sources. Samples come from the agents either way.
+                    type: boolean
                   protocol:
                     default: grpc
                     description: Protocol is grpc, usually on port 4317, or http/protobuf,
@@ -587,6 +615,9 @@ spec:
                 - url
                 type: object
                 x-kubernetes-validations:
+                - message: incidents are log events, so signals must have logs
+                  rule: '!has(self.incidents) || !self.incidents || !has(self.signals)
+                    || size(self.signals) == 0 || ''logs'' in self.signals'
                 - message: set at most one of bearerToken and basicAuth
                   rule: '!(has(self.bearerToken) && has(self.basicAuth))'
               pull:
@@ -1017,6 +1048,218 @@ spec:
                 x-kubernetes-validations:
                 - message: set at most one of bearerToken and basicAuth
                   rule: '!(has(self.bearerToken) && has(self.basicAuth))'
+              slack:
+                description: Slack posts a message to a chat when an incident starts,
+                  and when it ends.
+                properties:
+                  basicAuth:
+                    description: BasicAuth is sent in the Authorization header.
+                    properties:
+                      password:
+                        description: Password is used without any white space around
+                          it, as every entry is.
+                        properties:
+                          key:
+                            description: Key is the entry's.
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            type: string
+                          name:
+                            description: Name is the Secret's.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - key
+                        - name
+                        type: object
+                      username:
+                        description: Username must not contain a colon.
+                        properties:
+                          key:
+                            description: Key is the entry's.
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            type: string
+                          name:
+                            description: Name is the Secret's.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - key
+                        - name
+                        type: object
+                    required:
+                    - password
+                    - username
+                    type: object
+                  bearerToken:
+                    description: BearerToken is sent in the Authorization header.
+                    properties:
+                      key:
+                        description: Key is the entry's.
+                        maxLength: 253
+                        pattern: ^[-._a-zA-Z0-9]+$
+                        type: string
+                      name:
+                        description: Name is the Secret's.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                    required:
+                    - key
+                    - name
+                    type: object
+                  headers:
+                    description: 'Headers are added to each request: a tenant ID or
+                      an API key, say.'
+                    items:
+                      description: Header is an HTTP header, or an entry of gRPC metadata.
+                      properties:
+                        name:
+                          description: |-
+                            Name is the header's, such as X-Scope-OrgID. Those that the protocol sets,
+                            such as Content-Type, are refused.
+                          maxLength: 128
+                          pattern: ^[-_.a-zA-Z0-9]+$
+                          type: string
+                        value:
+                          description: Value is one that anyone who can read the Hook
+                            may see.
+                          maxLength: 4096
+                          minLength: 1
+                          type: string
+                        valueFrom:
+                          description: ValueFrom takes the value from a Secret.
+                          properties:
+                            key:
+                              description: Key is the entry's.
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              type: string
+                            name:
+                              description: Name is the Secret's.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                      required:
+                      - name
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set exactly one of value and valueFrom
+                        rule: has(self.value) != has(self.valueFrom)
+                    maxItems: 16
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - name
+                    x-kubernetes-list-type: map
+                  tls:
+                    description: |-
+                      TLS says whom to trust, and which certificate to show. When unset, an https
+                      destination is checked against the system's authorities.
+                    properties:
+                      ca:
+                        description: CA holds the authorities to trust, as PEM. When
+                          unset, they are the system's.
+                        properties:
+                          key:
+                            description: Key is the entry's.
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            type: string
+                          name:
+                            description: Name is the Secret's.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - key
+                        - name
+                        type: object
+                      cert:
+                        description: Cert is a client certificate, as PEM.
+                        properties:
+                          key:
+                            description: Key is the entry's.
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            type: string
+                          name:
+                            description: Name is the Secret's.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - key
+                        - name
+                        type: object
+                      insecureSkipVerify:
+                        description: |-
+                          InsecureSkipVerify accepts any certificate, so that anyone on the path can
+                          read the credentials.
+                        type: boolean
+                      key:
+                        description: Key is that certificate's private key, as PEM.
+                        properties:
+                          key:
+                            description: Key is the entry's.
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            type: string
+                          name:
+                            description: Name is the Secret's.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - key
+                        - name
+                        type: object
+                      serverName:
+                        description: |-
+                          ServerName is the name that the destination's certificate must have. When
+                          unset, it is the host of the address.
+                        maxLength: 253
+                        type: string
+                    type: object
+                    x-kubernetes-validations:
+                    - message: set both of cert and key, or neither
+                      rule: has(self.cert) == has(self.key)
+                  url:
+                    description: URL is an address that anyone who can read the Hook
+                      may see.
+                    maxLength: 2048
+                    pattern: ^https?://[^/?#@\s]+([/?]\S*)?$
+                    type: string
+                  urlFrom:
+                    description: URLFrom takes the incoming webhook's address from
+                      a Secret. Whoever knows that address can post to the channel.
+                    properties:
+                      key:
+                        description: Key is the entry's.
+                        maxLength: 253
+                        pattern: ^[-._a-zA-Z0-9]+$
+                        type: string
+                      name:
+                        description: Name is the Secret's.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                    required:
+                    - key
+                    - name
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: set exactly one of url and urlFrom
+                  rule: has(self.url) != has(self.urlFrom)
+                - message: set at most one of bearerToken and basicAuth
+                  rule: '!(has(self.bearerToken) && has(self.basicAuth))'
               traces:
                 description: Traces sends anomaly windows to microview-collector,
                   which samples traces by them.
@@ -1214,7 +1457,8 @@ spec:
                 - message: set at most one of bearerToken and basicAuth
                   rule: '!(has(self.bearerToken) && has(self.basicAuth))'
               webhook:
-                description: Webhook posts each anomaly's start and end as JSON.
+                description: Webhook posts the start and end of each incident, or
+                  of each anomaly, as JSON.
                 properties:
                   basicAuth:
                     description: BasicAuth is sent in the Authorization header.
@@ -1325,7 +1569,12 @@ spec:
                   impactsOnly:
                     description: |-
                       ImpactsOnly leaves out the anomalies that do no harm, and the events of sources. An anomaly's
-                      start is then posted when its impact is found.
+                      start is then posted when its impact is found. Every incident has one.
+                    type: boolean
+                  incidents:
+                    description: |-
+                      Incidents makes the hub post incidents. When unset, each agent posts the events of its
+                      anomalies and sources.
                     type: boolean
                   signingKey:
                     description: |-
@@ -1433,8 +1682,8 @@ spec:
             type: object
             x-kubernetes-validations:
             - message: exactly one of the fields in [remoteWrite otlp pull alertmanager
-                webhook traces] must be set
-              rule: (has(self.remoteWrite)?1:0)+(has(self.otlp)?1:0)+(has(self.pull)?1:0)+(has(self.alertmanager)?1:0)+(has(self.webhook)?1:0)+(has(self.traces)?1:0)
+                webhook slack traces] must be set
+              rule: (has(self.remoteWrite)?1:0)+(has(self.otlp)?1:0)+(has(self.pull)?1:0)+(has(self.alertmanager)?1:0)+(has(self.webhook)?1:0)+(has(self.slack)?1:0)+(has(self.traces)?1:0)
                 == 1
           status:
             description: Status says whether agents can be given the hook.
