@@ -102,7 +102,7 @@ func (c *inspection) components(ctx context.Context) (map[string]*component, err
 		p := cmp.Or(components[name], &component{})
 		components[name] = p
 		p.all++
-		if isReady(pod) {
+		if kube.IsReady(pod) {
 			p.ready++
 		} else {
 			p.example = pod
@@ -115,12 +115,6 @@ func (c *inspection) components(ctx context.Context) (map[string]*component, err
 		}
 	}
 	return components, nil
-}
-
-func isReady(pod *corev1.Pod) bool {
-	return slices.ContainsFunc(pod.Status.Conditions, func(c corev1.PodCondition) bool {
-		return c.Type == corev1.PodReady && c.Status == corev1.ConditionTrue
-	})
 }
 
 func (c *inspection) checkComponents(components map[string]*component, needed ...string) (checks []Check) {

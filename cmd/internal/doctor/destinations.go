@@ -145,7 +145,7 @@ func (c *inspection) service(ctx context.Context, name string, address *url.URL)
 	for pod, err := range kube.List[corev1.Pod](ctx, c.cluster, namespace+"/pods", url.Values{"labelSelector": {selector}}) {
 		if err != nil {
 			return readFailure(name, err), true
-		} else if isReady(pod) {
+		} else if kube.IsReady(pod) {
 			return ok(name, title+" has a ready pod"), true
 		}
 	}

@@ -25,11 +25,14 @@ func (c *Cluster) pods(ctx context.Context, query url.Values) iter.Seq2[*corev1.
 	return List[corev1.Pod](ctx, c, "/api/v1/namespaces/"+c.System(ctx)+"/pods", query)
 }
 
-// Agent is a running pod that has an agent.
-type Agent struct {
+// Endpoint is the port at which a running pod serves its page.
+type Endpoint struct {
 	Node, Namespace, Pod string
 	Port                 int32
 }
+
+// Agent is the endpoint of an agent.
+type Agent = Endpoint
 
 // Agents returns up to most agents of a node, or of any node if node is "".
 func (c *Cluster) Agents(ctx context.Context, node string, most int) (agents []Agent, err error) {
@@ -45,7 +48,7 @@ func (c *Cluster) Agents(ctx context.Context, node string, most int) (agents []A
 		if err != nil {
 			return nil, err
 		}
-		if port := agentPort(pod); port != 0 && pod.DeletionTimestamp == nil {
+		if port := namedPort(pod, "agent-metrics"); port != 0 && pod.DeletionTimestamp == nil {
 			agents = append(agents, Agent{pod.Spec.NodeName, pod.Namespace, pod.Name, port})
 			if len(agents) == most {
 				break
@@ -67,10 +70,11 @@ func (c *Cluster) Agent(ctx context.Context, node string) (Agent, error) {
 	return agents[0], nil
 }
 
-func agentPort(pod *corev1.Pod) int32 {
+// namedPort returns 0 if the pod has no port of that name.
+func namedPort(pod *corev1.Pod, name string) int32 {
 	for _, container := range pod.Spec.Containers {
 		for _, port := range container.Ports {
-			if port.Name == "agent-metrics" {
+			if port.Name == name {
 				return port.ContainerPort
 			}
 		}

@@ -1,4 +1,4 @@
-// Package kube reaches a cluster, and the agents in it, as the user of a kubeconfig.
+// Package kube reaches a cluster, and the agents and the hub in it, as the user of a kubeconfig.
 package kube
 
 import (
