@@ -79,22 +79,25 @@ func (p Place) label(at netip.AddrPort) string {
 	return address
 }
 
-// MarshalJSON writes the form that docs/network.md describes.
-func (f Finding) MarshalJSON() ([]byte, error) {
-	out := struct {
-		Measure   string     `json:"measure"`
-		Value     float64    `json:"value"`
-		Bounds    []float64  `json:"bounds,omitempty"`
-		LostShare float64    `json:"lostShare,omitempty"`
-		Src       netip.Addr `json:"src"`
-		Dst       netip.Addr `json:"dst,omitzero"`
-		SrcPort   uint16     `json:"srcPort,omitempty"`
-		DstPort   uint16     `json:"dstPort,omitempty"`
-		Protocol  uint8      `json:"protocol,omitempty"`
-		From      Place      `json:"from,omitzero"`
-		To        Place      `json:"to,omitzero"`
-		Summary   string     `json:"summary"`
-	}{
+// FindingJSON is a Finding in the form that docs/network.md describes. Unlike a Finding, it can be read back.
+type FindingJSON struct {
+	Measure   string     `json:"measure"`
+	Value     float64    `json:"value"`
+	Bounds    []float64  `json:"bounds,omitempty"`
+	LostShare float64    `json:"lostShare,omitempty"`
+	Src       netip.Addr `json:"src"`
+	Dst       netip.Addr `json:"dst,omitzero"`
+	SrcPort   uint16     `json:"srcPort,omitempty"`
+	DstPort   uint16     `json:"dstPort,omitempty"`
+	Protocol  uint8      `json:"protocol,omitempty"`
+	From      Place      `json:"from,omitzero"`
+	To        Place      `json:"to,omitzero"`
+	Summary   string     `json:"summary"`
+}
+
+// JSON returns the finding in that form.
+func (f Finding) JSON() FindingJSON {
+	out := FindingJSON{
 		Measure: f.Measure, Value: f.Value, LostShare: f.LostShare, From: f.Src, To: f.Dst, Summary: f.String(),
 		Src: f.Flow.Src().Addr(), SrcPort: f.Flow.Src().Port(), DstPort: f.Flow.Dst().Port(), Protocol: f.Flow.Protocol(),
 	}
@@ -104,5 +107,8 @@ func (f Finding) MarshalJSON() ([]byte, error) {
 	if width := f.High - f.Low; width > 0 && !math.IsInf(width, 0) {
 		out.Bounds = []float64{f.Low, f.High}
 	}
-	return json.Marshal(out)
+	return out
 }
+
+// MarshalJSON implements json.Marshaler.
+func (f Finding) MarshalJSON() ([]byte, error) { return json.Marshal(f.JSON()) }

@@ -89,7 +89,7 @@ func TestAStoryShowsWhatAScrapeWouldHave(t *testing.T) {
 	for i, want := range []struct {
 		normal  Range
 		scraped float64
-	}{{Range{0, 0}, 10}, {Range{10, 12}, 10}, {Range{1, 1}, 1.5}, {Range{1, 1}, 4}} {
+	}{{Range{}, 10}, {Range{Low: 10, High: 12}, 10}, {Range{Low: 1, High: 1}, 1.5}, {Range{Low: 1, High: 1}, 4}} {
 		got := s.Series[i]
 		if *got.Normal != want.normal || len(got.Scrapes) != 2 || !got.Scrapes[1].Time.Time.Equal(at(750)) || math.Abs(got.Scrapes[1].Value-want.scraped) > 1e-9 {
 			t.Errorf("%s is normally %v, and is scraped as %v: want %v", got.Metric, got.Normal, got.Scrapes, want)
@@ -120,7 +120,11 @@ func TestAFeatureDoesNotInheritAnothersPast(t *testing.T) {
 	later.Verdict.FromZero = []bool{false, false, true}
 	give(t, h, later)
 	r, _ := h.recent("cart", []string{"a", "b", "c", "d_total"}, time.Time{})
-	if got, want := fmt.Sprint(r.Series), "[{a [1 3]} {b [NaN NaN]} {c [NaN 4]} {d_total [0 5]}]"; got != want {
+	got := ""
+	for _, series := range r.Series {
+		got += fmt.Sprint(series.Metric, series.Values)
+	}
+	if want := "a[1 3]b[NaN NaN]c[NaN 4]d_total[0 5]"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	if r, _ := h.recent("cart", []string{"a"}, at(0)); !slices.Equal(r.Series[0].Values, Values{3}) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/internal/anomaly"
 )
 
 const (
@@ -45,21 +46,31 @@ func (s *service) rank(e *hooks.Event) {
 // network returns the recent rankings of all services, sorted so that they keep their places on the page.
 func (h *History) network(now time.Time) []Ranking {
 	list := []Ranking{}
+	var ticks [][]hooks.Finding
 	h.mu.Lock()
 	for _, s := range h.services {
 		for _, r := range s.rankings {
 			if now.Sub(r.at) < rankingTime {
-				list = append(list, Ranking{s.name, r.measure, Time{Time: r.at}, r.anomalous, r.tick})
+				list = append(list, Ranking{Service: s.name, Measure: r.measure, Time: Time{Time: r.at}, Anomalous: r.anomalous})
+				ticks = append(ticks, r.tick)
 			}
 		}
 	}
 	h.mu.Unlock()
 	for i, r := range list {
-		own := slices.DeleteFunc(slices.Clone(r.Findings), func(f hooks.Finding) bool { return f.Measure != r.Measure })
-		list[i].Findings = own[:min(len(own), maxFindings)]
+		own := slices.DeleteFunc(slices.Clone(ticks[i]), func(f hooks.Finding) bool { return f.Measure != r.Measure })
+		list[i].Findings = findingsJSON(own[:min(len(own), maxFindings)])
 	}
 	slices.SortFunc(list, func(a, b Ranking) int {
 		return cmp.Or(cmp.Compare(a.Service, b.Service), cmp.Compare(a.Measure, b.Measure))
 	})
+	return list
+}
+
+func findingsJSON(findings []hooks.Finding) []anomaly.FindingJSON {
+	var list []anomaly.FindingJSON
+	for _, f := range findings {
+		list = append(list, f.JSON())
+	}
 	return list
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/microview-io/microview/internal/nodeapi"
 )
 
 const (
@@ -19,14 +21,14 @@ const (
 
 func (h *History) overview(now time.Time) Overview {
 	h.mu.Lock()
-	o := Overview{Time: Time{Time: now}, Services: make([]Service, 0, len(h.services)), Memory: Memory{h.incidentBytes, h.limit}}
+	o := Overview{Time: Time{Time: now}, Services: make([]Service, 0, len(h.services)), Memory: Memory{UsedBytes: h.incidentBytes, LimitBytes: h.limit}}
 	for _, s := range h.services {
 		o.Services = append(o.Services, s.summary(now))
 		o.Node = cmp.Or(o.Node, s.origin.Node)
 		o.Memory.UsedBytes += s.ring.bytes
 	}
 	h.mu.Unlock()
-	slices.SortFunc(o.Services, WorstFirst)
+	slices.SortFunc(o.Services, nodeapi.WorstFirst)
 	o.Incidents = h.list("", overviewIncidents)
 	return o
 }
@@ -54,7 +56,7 @@ func (h *History) features(service string) ([]Feature, bool) {
 	rows := s.ring.rows[max(0, len(s.ring.rows)-variesTicks):]
 	list := make([]Feature, len(s.ring.names))
 	for i, name := range s.ring.names {
-		list[i] = Feature{name, s.ring.varies(rows, i)}
+		list[i] = Feature{Metric: name, Varies: s.ring.varies(rows, i)}
 	}
 	return list, true
 }
@@ -69,7 +71,7 @@ func (h *History) recent(service string, metrics []string, after time.Time) (Rec
 	ticks := verdictsOf(s.ring.after(after.UnixMicro()))
 	r := Recent{Ticks: newTicks(ticks), Series: []Series{}}
 	for _, metric := range metrics {
-		r.Series = append(r.Series, Series{metric, s.ring.column(metric, ticks)})
+		r.Series = append(r.Series, Series{Metric: metric, Values: s.ring.column(metric, ticks)})
 	}
 	return r, true
 }
@@ -85,9 +87,9 @@ func (h *History) story(id string, jaeger *url.URL, now time.Time) (Story, bool)
 	}
 	in := h.incidents[at]
 	s := Story{Incident: in.summary(), Ticks: newTicks(in.ticks), Series: []BlamedSeries{}, Complete: in.complete, Truncated: in.truncated}
-	s.Findings = in.findings()
+	s.Findings = findingsJSON(in.findings())
 	for _, c := range in.columns {
-		s.Series = append(s.Series, BlamedSeries{Series{c.metric, slices.Clone(c.values)}, c.normal, c.scrapes(in.ticks, in.Start.UnixMicro())})
+		s.Series = append(s.Series, BlamedSeries{Series: Series{Metric: c.metric, Values: slices.Clone(c.values)}, Normal: c.normal, Scrapes: c.scrapes(in.ticks, in.Start.UnixMicro())})
 	}
 	end := func(in *keptAnomaly) time.Time { return cmp.Or(in.End, now).Add(relatedGap) }
 	for _, other := range h.incidents {

@@ -174,9 +174,9 @@ func verdictsOf(rows []row) []verdict {
 
 func newTicks(list []verdict) Ticks {
 	n := len(list)
-	t := Ticks{make([]Time, n), make(Values, n), make(Values, n), make([]bool, n)}
+	t := Ticks{Times: make([]Time, n), Scores: make(Values, n), Thresholds: make(Values, n), Anomalous: make([]bool, n)}
 	for i, v := range list {
-		t.Times[i] = timeAt(v.time)
+		t.Times[i] = Time{Time: time.UnixMicro(v.time)}
 		t.Scores[i] = v.score
 		t.Thresholds[i] = v.threshold
 		t.Anomalous[i] = v.anomalous

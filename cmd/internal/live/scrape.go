@@ -43,7 +43,7 @@ func (c *column) scrapes(ticks []verdict, start int64) []Scrape {
 			continue
 		}
 		if len(samples) > 0 && (ticks[0].time <= at-scrapeInterval || at >= start) {
-			list = append(list, Scrape{timeAt(at), combine(samples)})
+			list = append(list, Scrape{Time: Time{Time: time.UnixMicro(at)}, Value: combine(samples)})
 		}
 		samples = samples[:0]
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/cmd/internal/recording"
+	"github.com/microview-io/microview/internal/nodeapi"
 )
 
 const (
@@ -26,6 +27,9 @@ var assets embed.FS
 
 // Config sets up the page and its API.
 type Config struct {
+	// Hub serves /api/v2. It is nil in an agent that runs no hub, whose page then shows its own node.
+	Hub http.Handler
+	// History serves /api/v1. It is nil in a hub that runs no agent.
 	History *History
 	// Attached reports whether the agent has a session with its shim.
 	Attached func() bool
@@ -40,10 +44,27 @@ type Config struct {
 	Inject func(id string) error
 }
 
-// Handler serves the page at /, and the API under /api/v1/.
+// Handler serves the page at /, and the API under /api/. It refuses requests from other sites.
 func Handler(c Config) http.Handler {
 	// Sub cannot fail, because the folder is embedded.
 	page, _ := fs.Sub(assets, "page")
+	routes := http.NewServeMux()
+	routes.Handle("/", http.FileServerFS(page))
+	if c.History != nil {
+		routes.Handle("/api/", API(c))
+	} else {
+		routes.HandleFunc("/api/", func(w http.ResponseWriter, _ *http.Request) {
+			fail(w, http.StatusNotFound, "this is a hub, and /api/v1 is served by each agent: begin at GET /api/v2/incidents")
+		})
+	}
+	if c.Hub != nil {
+		routes.Handle("/api/v2/", c.Hub)
+	}
+	return c.guard(routes)
+}
+
+// API serves /api/v1 with none of Handler's checks of who asks. It answers the questions of the agent's hub.
+func API(c Config) http.Handler {
 	api := http.NewServeMux()
 	api.HandleFunc("GET /api/v1/overview", c.overview)
 	api.HandleFunc("GET /api/v1/features", c.features)
@@ -56,10 +77,7 @@ func Handler(c Config) http.Handler {
 	api.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		fail(w, http.StatusNotFound, fmt.Sprintf("there is no %.20s %.200q: begin at GET /api/v1/overview", r.Method, r.URL.Path))
 	})
-	routes := http.NewServeMux()
-	routes.Handle("/api/", limit(api))
-	routes.Handle("/", http.FileServerFS(page))
-	return c.guard(routes)
+	return limit(api)
 }
 
 // limit bounds the copies of the history that are on their way to clients.
@@ -87,7 +105,7 @@ func reply[T any](w http.ResponseWriter, body T) {
 func fail(w http.ResponseWriter, status int, why string) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
-	reply(w, Problem{why})
+	reply(w, Problem{Error: why})
 }
 
 func failService(w http.ResponseWriter, name string) {
@@ -112,9 +130,7 @@ func (c *Config) features(w http.ResponseWriter, r *http.Request) {
 		failService(w, service)
 		return
 	}
-	reply(w, struct {
-		Features []Feature `json:"features"`
-	}{list})
+	reply(w, nodeapi.Features{Features: list})
 }
 
 func (c *Config) ticks(w http.ResponseWriter, r *http.Request) {
@@ -137,15 +153,11 @@ func (c *Config) ticks(w http.ResponseWriter, r *http.Request) {
 }
 
 func (c *Config) incidents(w http.ResponseWriter, r *http.Request) {
-	reply(w, struct {
-		Incidents []Incident `json:"incidents"`
-	}{c.History.list(r.URL.Query().Get("service"), maxIncidents)})
+	reply(w, nodeapi.Incidents{Incidents: c.History.list(r.URL.Query().Get("service"), maxIncidents)})
 }
 
 func (c *Config) network(w http.ResponseWriter, _ *http.Request) {
-	reply(w, struct {
-		Rankings []Ranking `json:"rankings"`
-	}{c.History.network(time.Now())})
+	reply(w, nodeapi.Network{Rankings: c.History.network(time.Now())})
 }
 
 func (c *Config) withStory(write func(http.ResponseWriter, Story)) http.HandlerFunc {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/cmd/internal/live"
+	"github.com/microview-io/microview/internal/nodeapi"
 )
 
 const agentTimeout = 5 * time.Second
@@ -44,7 +45,7 @@ type Row struct {
 }
 
 func (s *Snapshot) sort() {
-	slices.SortFunc(s.Services, func(a, b Row) int { return cmp.Or(live.WorstFirst(a.Service, b.Service), cmp.Compare(a.Node, b.Node)) })
+	slices.SortFunc(s.Services, func(a, b Row) int { return cmp.Or(nodeapi.WorstFirst(a.Service, b.Service), cmp.Compare(a.Node, b.Node)) })
 }
 
 // Agent is the Source of one agent.
