@@ -92,6 +92,7 @@ func (l *LMAP) Step(t time.Time) *Verdict {
 		step.Harms = result.Findings
 		step.HarmBuilding = result.Building
 		step.HarmLag = result.Lag
+		d.verdict.Died = result.Died && ready
 		if result.Adopted {
 			d.alarm.AdoptHarm()
 		}

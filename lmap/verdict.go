@@ -76,6 +76,9 @@ type Verdict struct {
 	// Adopted is set at the AnomalyEnd of an alarm that ends because what it showed has become the
 	// new normal, and not because that is over.
 	Adopted bool
+	// Died tells two kinds of outage apart. It is set while a source refuses to answer, and in the step
+	// that shows a restart. It is not set for one that only stalls, which may be waiting for another service.
+	Died bool
 
 	// The rest are parallel to Names, which is never changed in place.
 	Names []string

@@ -108,6 +108,8 @@ const (
 	LostTraffic Effect = "lost_traffic"
 	// Starved is that of a service that shares a node with the cause.
 	Starved Effect = "starved"
+	// Hosted is that of a service on a node that is the cause.
+	Hosted Effect = "hosted"
 	// Coincided is that of a service which only the time connects with the cause.
 	Coincided Effect = "coincided"
 )

@@ -11,8 +11,9 @@ const (
 	Waiting SignKind = "waiting"
 	// Stalled is a source that did not answer in time.
 	Stalled SignKind = "stalled"
-	// Silent is a fall in the requests, and Surge a rise.
+	// Silent is a fall in the requests that are answered. It is Idle if none waits, so that fewer must have come.
 	Silent SignKind = "silent"
+	Idle   SignKind = "idle"
 	Surge  SignKind = "surge"
 )
 

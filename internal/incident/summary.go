@@ -13,6 +13,7 @@ var effectWords = []struct {
 	effect Effect
 	words  string
 }{
+	{Hosted, "ran there"},
 	{Waited, "waited on it"},
 	{Failed, "failed with it"},
 	{Starved, "waited for the CPU"},

@@ -11,6 +11,8 @@ const (
 	Errors  = "errors"
 	Latency = "latency"
 	Load    = "load"
+	// Availability is that of the share of requests that succeed.
+	Availability = "availability"
 )
 
 // vocabulary gives a metric the category of the first entry that has a word of its name.
@@ -27,6 +29,7 @@ var vocabulary = []struct {
 	{Network, setOf("network net netstat sockstat socket sockets tcp udp packet packets retransmits retransmissions rtt conntrack dns")},
 	{Errors, setOf("error errors err errs fail fails failed failure failures fault faults exception exceptions " +
 		"panic panics timeouts rejected refused dropped throttled restarts unavailable 5xx")},
+	{Availability, setOf("availability")},
 	{Latency, setOf("latency latencies duration delay lag rt")},
 	{Load, setOf("request requests req qps rps tps workload load load1 throughput queue queued backlog pending flight inflight " +
 		"connection connections conns clients sessions commands calls queries ops operations messages jobs handled " +

@@ -174,6 +174,8 @@ type Result struct {
 	Lag time.Duration
 	// Adopted is set if a lasting harm has just become the new normal.
 	Adopted bool
+	// Died is set if a source refuses to answer, or has just shown a restart.
+	Died bool
 }
 
 // Step moves time on. Until the service is ready, it finds nothing.

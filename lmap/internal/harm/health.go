@@ -124,6 +124,7 @@ func (h *health) report(s *Scorer) {
 	case h.restarted:
 		s.add(finding)
 	}
+	s.result.Died = s.result.Died || h.dead || h.restarted
 	h.stalling = false
 	h.restarted = false
 }

@@ -1,0 +1,170 @@
+package cause
+
+import (
+	"slices"
+
+	"github.com/microview-io/microview/internal/incident"
+)
+
+const (
+	// LeastExcuse is the share of a service's symptoms that another must explain, to be taken for their cause.
+	LeastExcuse = 0.3
+	// vagueExcuse is for a callee that has changed in a way which may or may not be felt, and likelyExcuse
+	// for one whose change is felt but cannot be set against the caller's.
+	vagueExcuse, likelyExcuse = 0.35, 0.8
+	// A callee must be this much slower than usual before its callers' timeouts are taken to make them fail.
+	timeoutSeconds = 0.25
+	// A part of this size is taken for the whole, because the two sides are measured apart and neither exactly.
+	wholePart = 0.7
+)
+
+// Excuse returns the share of a caller's symptoms that a service which it calls explains, from 0 to 1.
+// The peer is the callee's name, or that of the calm service through which the caller reaches it.
+func Excuse(caller, callee *Suspect, peer string) float64 {
+	if caller.HasFault() {
+		return 0
+	}
+	if excuse := excuseByCalls(caller, peer); excuse > 0 {
+		if peer == callee.Service {
+			return excuse
+		}
+		return min(excuse, Resemblance(caller, callee))
+	}
+	// Calls are counted when they are answered. So while requests still wait, healthy ones prove nothing.
+	known, _ := caller.peer(peer)
+	if known.Healthy && (caller.Sign(incident.Waiting, incident.Stalled) == nil || caller.Sign(incident.SlowCalls) != nil) {
+		return 0
+	}
+	if known.Healthy && callee.Sign(incident.Waiting, incident.Stalled, incident.Stopped) == nil {
+		return 0
+	}
+	return Resemblance(caller, callee)
+}
+
+// excuseByCalls compares what the calls to a peer have lost with what the caller's own requests have.
+func excuseByCalls(caller *Suspect, peer string) float64 {
+	slow, failing := caller.Sign(incident.Slow), caller.Sign(incident.Failing)
+	delayed := caller.Sign(delayKinds...) != nil
+	excuse := 0.0
+	if calls := find(caller.Signs, incident.SlowCalls, peer); calls != nil {
+		switch {
+		case slow != nil:
+			excuse = part(calls, slow)
+		case !delayed && failing == nil, rise(calls) >= timeoutSeconds:
+			excuse = 1
+		case delayed:
+			excuse = vagueExcuse
+		}
+	}
+	if calls := find(caller.Signs, incident.FailingCalls, peer); calls != nil {
+		switch {
+		case failing != nil:
+			excuse = max(excuse, part(calls, failing))
+		case !delayed:
+			excuse = 1
+		default:
+			excuse = max(excuse, likelyExcuse)
+		}
+	}
+	if find(caller.Signs, incident.LostPackets, peer) != nil {
+		excuse = max(excuse, likelyExcuse)
+	}
+	return excuse
+}
+
+// part returns how much of one sign's change another makes up. It goes by the excesses if both are known,
+// since a request may make many calls, or few requests one.
+func part(some, whole *incident.Sign) float64 {
+	switch {
+	case some.Excess > 0 && whole.Excess > 0:
+		return min(1, some.Excess/whole.Excess/wholePart)
+	case some.Unit == whole.Unit && rise(whole) > 0 && rise(some) > 0:
+		return min(1, rise(some)/rise(whole)/wholePart)
+	default:
+		return likelyExcuse
+	}
+}
+
+// Resemblance returns the share of one service's symptoms that another's signs could explain, if the first calls it.
+func Resemblance(caller, callee *Suspect) float64 {
+	if caller.HasFault() || !caller.HasSymptom() && caller.Sign(incident.Silent) == nil {
+		return 0
+	}
+	// A leak that has not reached its limit may harm nobody yet.
+	if fault := callee.Sign(faultKinds...); fault != nil && fault.Kind != incident.NearLimit {
+		return 1
+	}
+	if callee.Sign(incident.Stalled) != nil {
+		return 1
+	}
+	share := max(delayResemblance(caller, callee), failureResemblance(caller, callee))
+	switch {
+	case callee.Sign(incident.Silent) != nil && caller.HasSymptom():
+		return max(share, likelyExcuse)
+	case !callee.HasSymptom() && callee.Sign(incident.RolledOut, incident.NearLimit, incident.Rival, incident.Pressure, incident.Busy) != nil:
+		return vagueExcuse
+	default:
+		return share
+	}
+}
+
+func delayResemblance(caller, callee *Suspect) float64 {
+	own, theirs := caller.Sign(incident.Slow), callee.Sign(incident.Slow)
+	delayed := caller.Sign(delayKinds...) != nil || caller.Sign(incident.SlowCalls) != nil
+	switch {
+	case callee.Sign(delayKinds...) == nil:
+		return 0
+	case own != nil && theirs != nil:
+		// The excesses say little here, because the callee has other callers too.
+		return part(withoutExcess(theirs), own)
+	case delayed, caller.Sign(incident.Silent) != nil:
+		return likelyExcuse
+	case theirs == nil || rise(theirs) >= timeoutSeconds:
+		return vagueExcuse
+	default:
+		return 0
+	}
+}
+
+func failureResemblance(caller, callee *Suspect) float64 {
+	own, theirs := caller.Sign(incident.Failing, incident.FailingCalls), callee.Sign(incident.Failing)
+	switch {
+	case theirs == nil:
+		return 0
+	case own != nil:
+		return part(withoutExcess(theirs), own)
+	default:
+		// A caller that tries again is slow, and does not fail.
+		return vagueExcuse
+	}
+}
+
+func withoutExcess(sign *incident.Sign) *incident.Sign {
+	bare := *sign
+	bare.Excess = 0
+	return &bare
+}
+
+// DrivenBy reports whether a change in a caller explains all that its callee shows: other traffic, and no symptom.
+func DrivenBy(callee, caller *Suspect) bool {
+	if callee.HasFault() || callee.HasSymptom() || hasCallSign(caller.Signs, callee.Service) {
+		return false
+	}
+	if callee.Sign(incident.Silent) != nil {
+		// A callee that hangs is silent too, and makes its callers wait. So the caller needs a reason of its own.
+		return caller.HasFault() || !caller.HasSymptom() || slices.ContainsFunc(caller.Signs, isOfCalls)
+	}
+	return true
+}
+
+func isOfCalls(sign incident.Sign) bool { return slices.Contains(callKinds, sign.Kind) }
+
+// handedOn returns the share of what a caller blames on its callee that shows inside the callee. The
+// rest was lost on the way or in a queue, so the callee's own callees cannot explain it.
+func handedOn(caller, callee *Suspect) float64 {
+	calls, inside := find(caller.Signs, incident.SlowCalls, callee.Service), callee.Sign(incident.Slow)
+	if calls == nil || inside == nil {
+		return 1
+	}
+	return part(withoutExcess(inside), calls)
+}

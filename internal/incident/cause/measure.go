@@ -1,0 +1,335 @@
+package cause
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/lmap"
+)
+
+const (
+	// A change is a sign from this many standard errors on, if it also passes the history's own record by recordMargin.
+	leastDeviation, recordMargin = 3.5, 1.3
+	// A deviation of this size has the full strength.
+	fullDeviation = 3000
+	// Calls have gone on as usual if at least so many were due, and at least healthyShare of them were answered.
+	leastCalls, healthyShare = 3, 0.6
+)
+
+// Meter reads the signs of one fault from one service's series. It remembers what it has found
+// to be normal, so later tables need not reach back to the onset. Its zero value is ready to use.
+type Meter struct {
+	normals map[string]normal
+}
+
+// Rows says which of a table's rows are normal, and which may show the fault.
+type Rows struct {
+	// The normal rows are those before NormalUntil that were not anomalous.
+	NormalUntil time.Time
+	// The fault's rows are those from FaultFrom on.
+	FaultFrom time.Time
+}
+
+// reading is one table, as a Meter goes through it.
+type reading struct {
+	*Meter
+	table   incident.Table
+	rows    Rows
+	columns map[string]*incident.Column
+	// step is the usual time between two rows, and span that of all the fault's rows, in seconds.
+	step, span float64
+	// first is the index of the fault's first row.
+	first int
+	// requestRate is the column of the service's main stream of requests, or nil.
+	requestRate *incident.Column
+}
+
+// Measure returns the strongest sign of each kind and peer, the strongest first, and the peers that the service calls.
+func (m *Meter) Measure(table incident.Table, rows Rows) ([]incident.Sign, []incident.Peer) {
+	r := m.read(table, rows)
+	features := make([]feature, len(table.Columns))
+	roles := map[role]bool{}
+	for i, column := range table.Columns {
+		features[i] = featureOf(column.Metric, column.Description)
+		roles[features[i].role] = true
+	}
+	r.chooseRequestRate(features)
+
+	var signs []incident.Sign
+	healthy := map[string]bool{}
+	for i, f := range features {
+		if f.role == otherLatency && !roles[latency] {
+			f.role = latency
+		}
+		column := &table.Columns[i]
+		for _, sign := range r.signsOf(f, column) {
+			signs = Merge(signs, sign)
+		}
+		if f.isOfCalls() && f.peer != pooledPeers {
+			healthy[f.peer] = healthy[f.peer] || f.role == calls && r.wentOn(f, column)
+		}
+	}
+	if roles[waiting] && find(signs, incident.Waiting, "") == nil {
+		markIdle(signs)
+	}
+	return Strongest(signs), peersOf(healthy, signs)
+}
+
+func (m *Meter) read(table incident.Table, rows Rows) *reading {
+	if m.normals == nil {
+		m.normals = map[string]normal{}
+	}
+	r := &reading{Meter: m, table: table, rows: rows, columns: map[string]*incident.Column{}, step: usualStep(table.Times).Seconds()}
+	for i := range table.Columns {
+		r.columns[table.Columns[i].Metric] = &table.Columns[i]
+	}
+	r.first, _ = slices.BinarySearchFunc(table.Times, rows.FaultFrom, time.Time.Compare)
+	r.span = r.step * float64(len(table.Times)-r.first)
+	return r
+}
+
+// usualStep returns the median time between two rows, or a second if there are not two.
+func usualStep(times []time.Time) time.Duration {
+	if len(times) < 2 {
+		return time.Second
+	}
+	steps := make([]time.Duration, len(times)-1)
+	for i := range steps {
+		steps[i] = times[i+1].Sub(times[i])
+	}
+	slices.Sort(steps)
+	return steps[(len(steps)-1)/2]
+}
+
+// chooseRequestRate takes the busiest, since a service often counts the same requests in several ways.
+func (r *reading) chooseRequestRate(features []feature) {
+	busiest := 0.0
+	for i, f := range features {
+		column := &r.table.Columns[i]
+		if f.role != requests {
+			continue
+		}
+		if n, known := r.normalOf(f, column); known && n.level > busiest {
+			busiest = n.level
+			r.requestRate = column
+		}
+	}
+}
+
+// samplesOf returns a column's observed values in the rows from one index up to another, in the description's unit.
+func (r *reading) samplesOf(f feature, column *incident.Column, from, to int, calmOnly bool) (s samples, rows []int) {
+	rate := r.columns[f.rateName()]
+	for i := from; i < to; i++ {
+		x := column.Values[i] * f.description.Scale()
+		if math.IsNaN(x) || math.Abs(x) > largestValue || calmOnly && r.table.Anomalous != nil && r.table.Anomalous[i] {
+			continue
+		}
+		if rate != nil {
+			if weight := rate.Values[i]; weight > 0 && weight < largestValue {
+				s.weights = append(s.weights, weight)
+			} else {
+				continue
+			}
+		}
+		s.values = append(s.values, x)
+		rows = append(rows, i)
+	}
+	return s, rows
+}
+
+// largestValue keeps the sums and products of values finite.
+const largestValue = 1e100
+
+func (r *reading) normalOf(f feature, column *incident.Column) (normal, bool) {
+	if n, known := r.normals[f.name]; known {
+		return n, true
+	}
+	until, _ := slices.BinarySearchFunc(r.table.Times, r.rows.NormalUntil, time.Time.Compare)
+	history, _ := r.samplesOf(f, column, 0, until, true)
+	rule := rules[f.role]
+	if len(history.values) == 0 && rule.zeroUntilSeen {
+		history = samples{values: []float64{0}}
+	}
+	if len(history.values) == 0 {
+		return normal{}, false
+	}
+	n := normalOf(history, rule.floorFor(f))
+	r.normals[f.name] = n
+	return n, true
+}
+
+func (r *reading) signsOf(f feature, column *incident.Column) []incident.Sign {
+	n, known := r.normalOf(f, column)
+	if !known {
+		return nil
+	}
+	fault, rows := r.samplesOf(f, column, r.first, len(r.table.Times), false)
+	rule := rules[f.role]
+	var signs []incident.Sign
+	for _, test := range []test{{rule.rise, 1, n.highest}, {rule.fall, -1, n.lowest}} {
+		if test.kind == "" {
+			continue
+		}
+		worst := n.strongest(fault, test.direction)
+		if worst.deviation < test.record*recordMargin {
+			continue
+		}
+		deviation := r.credibleDeviation(f, n, worst)
+		if deviation < leastDeviation || !rule.isLarge(f, n.level, worst.mean) {
+			continue
+		}
+		sign := incident.Sign{
+			Kind: test.kind, Metric: f.name, Peer: f.peer, Observed: worst.mean, Expected: n.level, Unit: f.description.Unit(),
+			Strength: min(1, math.Log1p(deviation)/math.Log1p(fullDeviation)),
+		}
+		r.refine(&sign, f, fault, rows[worst.last+1-worst.count:worst.last+1])
+		signs = append(signs, sign)
+	}
+	return signs
+}
+
+// test looks for a change in one direction.
+type test struct {
+	kind              incident.SignKind
+	direction, record float64
+}
+
+// credibleDeviation holds a rate of events to what their number can show. One failure in a tenth of a
+// second is a high rate, and no evidence.
+func (r *reading) credibleDeviation(f feature, n normal, worst stretch) float64 {
+	if f.description.Unit() != "1/s" || f.role == kills || f.role == crashes {
+		return worst.deviation
+	}
+	seconds := r.step * float64(worst.count)
+	usual := max(0, n.level*seconds)
+	return min(worst.deviation, math.Abs(worst.mean*seconds-usual)/math.Sqrt(usual+0.5))
+}
+
+// refine adds a sign's excess, and puts its values as people think of them.
+func (r *reading) refine(sign *incident.Sign, f feature, fault samples, worstRows []int) {
+	switch f.role {
+	case latency, callLatency:
+		if fault.weights != nil && !isQuantile(f) {
+			sign.Excess = r.excess(fault, sign.Expected)
+		}
+	case failures, callFailures:
+		if sign.Unit == "1/s" {
+			sign.Excess = r.excess(fault, sign.Expected)
+			r.asShare(sign, r.rateBeside(f), worstRows)
+		}
+	case availability:
+		whole := 1.0
+		if sign.Expected > 1 {
+			whole = 100
+		}
+		sign.Observed = 1 - sign.Observed/whole
+		sign.Expected = 1 - sign.Expected/whole
+		sign.Unit = incident.Share
+	case up:
+		sign.Observed = -r.excess(fault, 1) * r.span
+		sign.Expected = 0
+		sign.Unit = "s"
+	default:
+	}
+}
+
+// excess is the sum of what the values have above a level, in each second of the fault.
+func (r *reading) excess(fault samples, level float64) float64 {
+	sum := 0.0
+	for i, x := range fault.values {
+		sum += (x - level) * fault.weight(i)
+	}
+	return sum * r.step / r.span
+}
+
+// rateBeside returns the column that counts the requests or calls of which a feature counts the failures.
+func (r *reading) rateBeside(f feature) *incident.Column {
+	if f.role == failures {
+		return r.requestRate
+	}
+	for i := range r.table.Columns {
+		column := &r.table.Columns[i]
+		if other := featureOf(column.Metric, column.Description); other.role == calls && other.peer == f.peer {
+			return column
+		}
+	}
+	return nil
+}
+
+// asShare turns a rate of failures into a share of the requests, if those are counted.
+func (r *reading) asShare(sign *incident.Sign, rate *incident.Column, worstRows []int) {
+	if rate == nil {
+		return
+	}
+	usual, known := r.normalOf(featureOf(rate.Metric, rate.Description), rate)
+	if !known || usual.level <= 0 {
+		return
+	}
+	during := 0.0
+	for _, row := range worstRows {
+		if x := rate.Values[row]; x > 0 {
+			during += x / float64(len(worstRows))
+		}
+	}
+	// The rate may count only the requests that succeed, as a series with the label code="200" does.
+	if onlySuccesses := labelOf(sign.Metric, peerLabel) == "" && rate.Description.Part() == lmap.PartRate && strings.Contains(rate.Metric, "{"); onlySuccesses {
+		during += sign.Observed
+	}
+	sign.Observed /= max(during, sign.Observed)
+	sign.Expected /= max(usual.level, sign.Expected)
+	sign.Unit = incident.Share
+}
+
+// wentOn reports whether enough calls were answered to show that their peer is there.
+func (r *reading) wentOn(f feature, column *incident.Column) bool {
+	n, known := r.normalOf(f, column)
+	fault, _ := r.samplesOf(f, column, r.first, len(r.table.Times), false)
+	if !known || len(fault.values) == 0 || n.level*r.span < leastCalls {
+		return false
+	}
+	lull := n.strongest(fault, -1)
+	hadLull := lull.mean < (1-healthyShare)*n.level && r.credibleDeviation(f, n, lull) >= leastDeviation
+	return fault.mean() >= healthyShare*n.level && !hadLull
+}
+
+// markIdle is for a service in which no request waits. If it answers fewer, then fewer have come.
+func markIdle(signs []incident.Sign) {
+	if silent := find(signs, incident.Silent, ""); silent != nil {
+		silent.Kind = incident.Idle
+	}
+}
+
+func peersOf(healthy map[string]bool, signs []incident.Sign) []incident.Peer {
+	var peers []incident.Peer
+	for _, name := range slices.Sorted(maps.Keys(healthy)) {
+		peers = append(peers, incident.Peer{Name: name, Healthy: healthy[name] && !hasCallSign(signs, name)})
+	}
+	return peers[:min(len(peers), incident.MaxPeers)]
+}
+
+// Merge adds a sign to a list that has one of each kind and peer, and may change the list in place. The
+// stronger of two gives the strength. One that has an excess gives the values, since it can be set against others.
+func Merge(signs []incident.Sign, sign incident.Sign) []incident.Sign {
+	held := find(signs, sign.Kind, sign.Peer)
+	if held == nil {
+		return append(signs, sign)
+	}
+	strength := max(held.Strength, sign.Strength)
+	hasExcess, heldHasExcess := sign.Excess > 0, held.Excess > 0
+	if hasExcess && !heldHasExcess || hasExcess == heldHasExcess && sign.Strength > held.Strength {
+		*held = sign
+	}
+	held.Strength = strength
+	return signs
+}
+
+// Strongest sorts signs by their weight in a ranking, and returns as many as a report may have.
+func Strongest(signs []incident.Sign) []incident.Sign {
+	slices.SortStableFunc(signs, func(a, b incident.Sign) int { return cmp.Compare(weightOf(b), weightOf(a)) })
+	return signs[:min(len(signs), incident.MaxSigns)]
+}

@@ -1,0 +1,251 @@
+package cause
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/microview-io/microview/internal/incident"
+)
+
+const (
+	// rounds is the longest chain of calls that blame follows.
+	rounds = 16
+	// The first cause is uncertain if the next has this share of its blame, or unlinkedShare with no call to tell them apart.
+	closeShare, unlinkedShare = 0.8, 0.5
+	// A callee that shows nothing itself gets this share of the blame for slow calls, and the caller the
+	// rest. The network between them is then at fault, on either side.
+	calmCalleeShare = 0.6
+)
+
+// Ranking is the outcome of Rank.
+type Ranking struct {
+	// Causes has every suspect that has some blame, the likeliest first.
+	Causes    []incident.Cause
+	Uncertain bool
+	// Effects says how the first cause reached each other suspect that has a sign.
+	Effects map[string]incident.Effect
+	// Troubled are the calls along which the fault spread.
+	Troubled []incident.Call
+}
+
+// node is a suspect in the graph along which blame flows.
+type node struct {
+	*Suspect
+	// excuses lead to the suspects that explain its symptoms, and accusers to those whose symptoms it explains.
+	excuses, accusers []*edge
+	// moving is the blame that may still flow on, and blame is what has come to rest.
+	moving, blame float64
+}
+
+type edge struct {
+	from, to *node
+	// share is the part of the first one's symptoms that the second explains, and onward the part of that which may flow further.
+	share, onward float64
+	isRival       bool
+}
+
+// Rank orders suspects by their blame. Each starts with the weight of its own signs. What its callees or
+// rivals explain flows on to them, and so gathers where the trouble has no other explanation. Every peer and
+// rival that should be able to get blame must be among the suspects, each of which has its own name.
+func Rank(suspects []*Suspect) Ranking {
+	nodes := connect(suspects)
+	flow(nodes)
+	slices.SortStableFunc(nodes, func(a, b *node) int {
+		return cmp.Or(cmp.Compare(b.blame, a.blame), cmp.Compare(a.Service, b.Service))
+	})
+	var ranking Ranking
+	for _, n := range nodes {
+		if n.blame > 0 {
+			ranking.Causes = append(ranking.Causes, n.cause())
+		}
+		for _, e := range n.excuses {
+			if e.share >= LeastExcuse && !e.isRival {
+				ranking.Troubled = append(ranking.Troubled, incident.Call{Caller: n.Service, Callee: e.to.Service, Troubled: true})
+			}
+		}
+	}
+	if len(ranking.Causes) == 0 {
+		return ranking
+	}
+	ranking.Effects = effectsOf(nodes)
+	if len(ranking.Causes) > 1 {
+		ranking.Uncertain = isClose(nodes[0], nodes[1], ranking.Effects[nodes[1].Service])
+	}
+	return ranking
+}
+
+func isClose(first, next *node, effect incident.Effect) bool {
+	if effect == incident.Coincided && !first.HasFault() {
+		return next.blame >= unlinkedShare*first.blame
+	}
+	return next.blame >= closeShare*first.blame
+}
+
+func connect(suspects []*Suspect) []*node {
+	nodes := make([]*node, len(suspects))
+	byName := make(map[string]*node, len(suspects))
+	for i, s := range suspects {
+		nodes[i] = &node{Suspect: s}
+		byName[s.Service] = nodes[i]
+	}
+	for _, n := range nodes {
+		n.findExcuses(byName)
+	}
+	for _, n := range nodes {
+		n.excuses = slices.DeleteFunc(n.excuses, isPrivateMatter)
+		for _, e := range n.excuses {
+			e.share *= calmCalleeFactor(e, byName)
+		}
+	}
+	for _, n := range nodes {
+		total := 0.0
+		for _, e := range n.excuses {
+			total += e.share
+		}
+		for _, e := range n.excuses {
+			e.share /= max(1, total)
+		}
+	}
+	return nodes
+}
+
+func (n *node) findExcuses(byName map[string]*node) {
+	add := func(e *edge) {
+		if e.to != n && e.share > 0 {
+			n.excuses = append(n.excuses, e)
+			e.to.accusers = append(e.to.accusers, e)
+		}
+	}
+	if rival := n.Sign(incident.Rival); rival != nil && !n.HasFault() {
+		if to := byName[rival.Peer]; to != nil {
+			add(&edge{from: n, to: to, share: 1, isRival: true})
+		}
+		return
+	}
+	for _, peer := range n.Peers {
+		callee := byName[peer.Name]
+		if callee == nil {
+			continue
+		}
+		share := Excuse(n.Suspect, callee.Suspect, peer.Name)
+		// A service that shows nothing may still pass on the trouble of those that it calls.
+		for _, further := range callee.Peers {
+			if to := byName[further.Name]; to != nil && len(callee.Signs) == 0 && !hasPeer(n, further.Name) {
+				beyond := likelyExcuse * Excuse(n.Suspect, to.Suspect, peer.Name)
+				add(&edge{from: n, to: to, share: beyond, onward: 1})
+				share = max(0, share-beyond)
+			}
+		}
+		add(&edge{from: n, to: callee, share: share, onward: handedOn(n.Suspect, callee.Suspect)})
+	}
+}
+
+func hasPeer(n *node, name string) bool {
+	_, known := n.peer(name)
+	return known
+}
+
+// isPrivateMatter reports whether an edge leads to an address or cgroup that only one service suffers
+// from. People know that service and not the address, so it stays the cause, and its reason names the address.
+func isPrivateMatter(e *edge) bool { return e.to.Presence == Unknown && len(e.to.accusers) < 2 }
+
+// calmCalleeFactor divides the blame for calls that are slow although their callee is not. If the caller's
+// calls to its other peers are slow too, the fault is on its side.
+func calmCalleeFactor(e *edge, byName map[string]*node) float64 {
+	isUnexplained := func(other *edge) bool {
+		return !other.isRival && other.to.Presence == Watched && !other.to.HasFault() && !other.to.HasSymptom() &&
+			find(other.from.Signs, incident.SlowCalls, other.to.Service) != nil
+	}
+	if !isUnexplained(e) || len(e.to.accusers) > 1 {
+		return 1
+	}
+	slowPeers := 0
+	for _, other := range e.from.excuses {
+		if isUnexplained(other) {
+			slowPeers++
+		}
+	}
+	for _, other := range byName {
+		if peer, calls := other.peer(e.to.Service); calls && peer.Healthy {
+			return 1 - calmCalleeShare
+		}
+	}
+	return calmCalleeShare / float64(slowPeers*slowPeers)
+}
+
+func flow(nodes []*node) {
+	for _, n := range nodes {
+		n.moving, n.blame = n.weights()
+	}
+	// What a victim shows beside its symptoms, such as memory for the requests that wait, is likely an effect too.
+	for _, n := range nodes {
+		for _, e := range n.excuses {
+			if n.Sign(incident.RolledOut) == nil {
+				n.blame *= 1 - e.share/2
+			} else {
+				n.blame *= 1 - e.share*likelyExcuse
+			}
+		}
+	}
+	arriving := make(map[*node]float64, len(nodes))
+	for range rounds {
+		for _, n := range nodes {
+			left := n.moving
+			for _, e := range n.excuses {
+				sent := n.moving * e.share
+				left -= sent
+				arriving[e.to] += sent * e.onward
+				e.to.blame += sent * (1 - e.onward)
+			}
+			n.blame += max(0, left)
+		}
+		for _, n := range nodes {
+			n.moving = arriving[n]
+		}
+		clear(arriving)
+	}
+	// Blame that still moves goes round in a cycle of calls.
+	for _, n := range nodes {
+		symptoms, _ := n.weights()
+		n.blame += n.moving + symptoms*victimShare
+	}
+}
+
+// victimShare of its symptoms stays with each victim, so that it still ranks above a service that shows nothing.
+const victimShare = 0.1
+
+// effectsOf takes the nodes in order of blame.
+func effectsOf(nodes []*node) map[string]incident.Effect {
+	effects := map[string]incident.Effect{}
+	reached := []*node{nodes[0]}
+	for i := 0; i < len(reached); i++ {
+		for _, e := range reached[i].accusers {
+			if _, seen := effects[e.from.Service]; !seen && e.from != nodes[0] && slices.Contains(e.from.excuses, e) {
+				effects[e.from.Service] = effectAlong(e)
+				reached = append(reached, e.from)
+			}
+		}
+	}
+	for _, n := range nodes[1:] {
+		_, seen := effects[n.Service]
+		switch {
+		case seen || len(n.Signs) == 0:
+		case !n.HasSymptom() && n.Sign(incident.Silent, incident.Idle) != nil:
+			effects[n.Service] = incident.LostTraffic
+		default:
+			effects[n.Service] = incident.Coincided
+		}
+	}
+	return effects
+}
+
+func effectAlong(e *edge) incident.Effect {
+	if e.isRival {
+		return incident.Starved
+	}
+	failing, delay := e.from.Sign(incident.Failing, incident.FailingCalls), e.from.Sign(incident.Slow, incident.Waiting, incident.Stalled, incident.SlowCalls)
+	if failing != nil && (delay == nil || e.to.Sign(delayKinds...) == nil && e.to.Sign(incident.Stopped) == nil) {
+		return incident.Failed
+	}
+	return incident.Waited
+}
