@@ -131,7 +131,7 @@ linters:
           files: ["${config-path}/nicagent/**"]
           deny: [{ pkg: k8s.io/client-go, desc: all that the agent needs comes on the control stream }]
         test-support:
-          files: ["!$test", "!${config-path}/e2e/**", "!${config-path}/internal/testkit/**"]
+          files: ["!$test", "!${config-path}/e2e/**", "!${config-path}/internal/testkit/**", "!**/storetest/**"]
           deny: [{ pkg: github.com/microview-io/microview/internal/testkit, desc: only tests use it }]
   exclusions:
     rules:

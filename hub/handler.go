@@ -1,0 +1,8 @@
+package hub
+
+import "net/http"
+
+// Handler serves the API under /api/v2/.
+func (h *Hub) Handler() http.Handler {
+	return http.NewServeMux()
+}
