@@ -177,7 +177,11 @@ accuracy-constants: ## Choose the constants for rows that span days, leaving eac
 accuracy-sketches: ## Each paper's figure beside ours.
 	go -C e2e test -tags accuracy -count=1 -timeout 30m -v ./accuracy/sketches
 
-accuracy: accuracy-detector accuracy-constants accuracy-sampling accuracy-sketches ## Every published accuracy figure; about 55 minutes.
+.PHONY: accuracy-causes
+accuracy-causes: ## How often explain names the cause in PetShop's train- files. FLAGS=-list shows the misses, and -held-out takes the test- files.
+	go -C e2e test -tags accuracy -count=1 -v -run PetShop ./accuracy/causes $(FLAGS)
+
+accuracy: accuracy-detector accuracy-constants accuracy-sampling accuracy-sketches accuracy-causes ## Every published accuracy figure; about 55 minutes.
 
 .PHONY: ground ground-binaries ground-record ground-score ground-cost test-ground
 GROUND_RUNS ?= bin/ground-runs

@@ -30,12 +30,12 @@ var groups = []struct {
 	commands []string
 }{
 	{"Watch:", []string{"demo", "watch", "inspect", "top", "doctor"}},
-	{"Work on recordings and captures:", []string{"replay", "train", "tune", "evaluate", "net"}},
+	{"Work on recordings and captures:", []string{"replay", "explain", "train", "tune", "evaluate", "net"}},
 	{"Run as daemons:", []string{"shim", "agent", "fabric"}},
 }
 
-// explain gives a tree of commands its help and its completion.
-func explain(root *cobra.Command) {
+// addHelp gives a tree of commands its help and its completion.
+func addHelp(root *cobra.Command) {
 	cobra.EnableCommandSorting = false
 	if !isPlugin(root) {
 		root.Long = rootHelp

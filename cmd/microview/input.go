@@ -27,9 +27,9 @@ input. In its place, --prometheus and --query read a range from a server.`
 
 // inputFlags say where an offline command gets its rows.
 type inputFlags struct {
-	ignore             []string
-	service            string
-	decimal, dateOrder string
+	csvFlags
+	ignore  []string
+	service string
 	// label is the column that the command needs beside the features, if any.
 	label string
 	// faults is the path of a file that labels a raw recording.
@@ -45,8 +45,7 @@ func (f *inputFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.ignore, "ignore", nil, "`COLUMNS` or metrics to leave out, such as labels, between commas")
 	flags.StringVar(&f.service, "service", "", "read only this `SERVICE` from a recording of several")
-	addChoice(cmd, &f.decimal, "decimal", "the file's decimal mark", "auto", "point", "comma")
-	addChoice(cmd, &f.dateOrder, "date-order", "whether the day or the month comes first in 01/02/2026", "auto", string(recording.DayFirst), string(recording.MonthFirst))
+	f.csvFlags.add(cmd)
 	flags.StringVar(&f.prometheus.URL, "prometheus", "", "read from the Prometheus at `URL`")
 	flags.StringArrayVar(&f.prometheus.Queries, "query", nil, "PromQL, as `[NAME=]QUERY`; each series is a feature; may be repeated")
 	flags.StringVar(&f.start, "start", "", "`TIME` to start at, or how long before --end or now, like 7d (default a file's start, or 1h)")
@@ -151,7 +150,15 @@ func (f *inputFlags) readFile(cmd *cobra.Command, args []string, first io.Reader
 	return errors.Join(use.raw(raw), raw.Close())
 }
 
-func (f *inputFlags) csvOptions(ignore []string) recording.Options {
+// csvFlags settle what a CSV file may leave open.
+type csvFlags struct{ decimal, dateOrder string }
+
+func (f *csvFlags) add(cmd *cobra.Command) {
+	addChoice(cmd, &f.decimal, "decimal", "the file's decimal mark", "auto", "point", "comma")
+	addChoice(cmd, &f.dateOrder, "date-order", "whether the day or the month comes first in 01/02/2026", "auto", string(recording.DayFirst), string(recording.MonthFirst))
+}
+
+func (f *csvFlags) csvOptions(ignore []string) recording.Options {
 	options := recording.Options{Ignore: ignore, DecimalMark: map[string]byte{"point": '.', "comma": ','}[f.decimal]}
 	if f.dateOrder != "auto" {
 		options.DateOrder = recording.DateOrder(f.dateOrder)

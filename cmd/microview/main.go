@@ -31,7 +31,7 @@ func run() int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(demoCommand(), watchCommand(), inspectCommand(), topCommand(), doctorCommand(), replayCommand(), netCommand(), trainCommand(), tuneCommand(), evaluateCommand(),
+	root.AddCommand(demoCommand(), watchCommand(), inspectCommand(), topCommand(), doctorCommand(), replayCommand(), explainCommand(), netCommand(), trainCommand(), tuneCommand(), evaluateCommand(),
 		shimCommand(), agentCommand(), fabricCommand(), versionCommand(), shopCommand())
 	restrictTo(runtime.GOOS, root)
 	if plugin, args := pluginCommand(os.Args); plugin != nil {
@@ -40,7 +40,7 @@ func run() int {
 		plugin.SilenceUsage = true
 		root.SetArgs(args)
 	}
-	explain(root)
+	addHelp(root)
 	// Whatever fails before a command begins is wrong usage.
 	began := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {

@@ -36,6 +36,8 @@ type Options struct {
 	Call func(call *mvr.Call)
 	// Note, if set, is told what a user should know, such as that there is a gap.
 	Note func(text string)
+	// NoteLoss, if set, is told of the parts that are damaged, in place of Note.
+	NoteLoss func(text string)
 }
 
 // WithConfig returns options that edit the settings further, after their own Config has.
@@ -134,7 +136,12 @@ func timeText(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.0
 
 // Damaged implements mvr.Handler.
 func (p *player) Damaged(offset, length int64) {
-	p.note("%s: %d bytes from byte %d on, %s, are cut short or damaged, and are left out", p.file, length, offset, p.place())
+	text := fmt.Sprintf("%s: %d bytes from byte %d on, %s, are cut short or damaged, and are left out", p.file, length, offset, p.place())
+	if p.options.NoteLoss != nil {
+		p.options.NoteLoss(text)
+	} else {
+		p.note("%s", text)
+	}
 }
 
 // Key implements mvr.Handler.

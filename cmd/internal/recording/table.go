@@ -19,7 +19,10 @@ const (
 	// The first rows, up to either limit, show how a file writes numbers and times.
 	sampleRows  = 256
 	sampleBytes = 4 << 20
+	zipMagic    = "PK\x03\x04"
 )
+
+var errWorkbook = errors.New("this is a workbook or a zip archive: save the sheet as CSV")
 
 // headerRule says how the header of one kind of file is known.
 type headerRule struct {
@@ -98,8 +101,8 @@ func (t *table) findHeader(in *bufio.Reader, rule headerRule) error {
 		if line == "" && t.preambleLines == 0 {
 			return errors.New("the file is empty")
 		}
-		if strings.HasPrefix(line, "PK\x03\x04") {
-			return errors.New("this is a workbook or a zip archive: save the sheet as CSV")
+		if strings.HasPrefix(line, zipMagic) {
+			return errWorkbook
 		}
 		for _, delimiter := range delimiterSet {
 			t.delimiter = delimiter

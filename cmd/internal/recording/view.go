@@ -70,10 +70,8 @@ func Service(src Source, service, extraColumn string) (Source, error) {
 			v.names = append(v.names, feature)
 			v.columns = append(v.columns, i)
 		}
-		// A label's value may hold a slash, so the labels are cut off before the service's name is sought.
-		name, _, _ = strings.Cut(name, "{")
-		if end := strings.LastIndexByte(name, '/'); end > 0 {
-			services = append(services, name[:end])
+		if owner, _, found := SplitColumn(name); found {
+			services = append(services, owner)
 		}
 	}
 	onlyExtra := len(v.names) == 1 && extra >= 0
