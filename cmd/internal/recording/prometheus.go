@@ -7,9 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"net/http"
-	"net/url"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,7 +24,6 @@ const (
 	// Later pages are sized to hold about pageValues values.
 	firstPagePoints = 250
 	pageValues      = 1 << 20
-	maxPageBytes    = 256 << 20
 	maxRangePoints  = 10_000_000
 	pageTimeout     = 2 * time.Minute
 )
@@ -45,15 +41,12 @@ type Range struct {
 
 // Validate checks everything that can be checked without asking the server.
 func (r *Range) Validate() error {
-	u, err := url.Parse(r.URL)
-	validURL := err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != ""
+	if err := CheckServer(r.URL, r.Step); err != nil {
+		return err
+	}
 	switch {
-	case !validURL:
-		return errors.New("--prometheus is not a URL: write it like http://localhost:9090")
 	case len(r.Queries) == 0:
 		return errors.New("--prometheus needs a --query")
-	case r.Step < time.Millisecond || r.Step%time.Millisecond != 0:
-		return fmt.Errorf("--step is %v: use whole milliseconds, like 15s", r.Step)
 	case !r.Start.Before(r.End):
 		return errors.New("--start must be before --end")
 	case r.End.Sub(r.Start)/r.Step >= maxRangePoints:
@@ -65,7 +58,7 @@ func (r *Range) Validate() error {
 // Fetch reads the range a page at a time. A series is a column, and a step at which
 // any has a value is a row. A counter, known by its name's _total, becomes its rate.
 func (r *Range) Fetch(ctx context.Context) (*Spool, error) {
-	client, err := api.NewClient(api.Config{Address: r.URL, RoundTripper: bodyLimiter{api.DefaultRoundTripper}})
+	server, err := NewServer(r.URL, api.DefaultRoundTripper)
 	if err != nil {
 		return nil, err
 	}
@@ -73,22 +66,11 @@ func (r *Range) Fetch(ctx context.Context) (*Spool, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := fetcher{Range: r, server: promapi.NewAPI(client), spool: spool, index: map[string]int{}}
+	f := fetcher{Range: r, server: server, spool: spool, index: map[string]int{}}
 	if err := f.run(ctx); err != nil {
 		return nil, errors.Join(err, spool.Close())
 	}
 	return spool, nil
-}
-
-// bodyLimiter makes the reading of a response fail after maxPageBytes.
-type bodyLimiter struct{ http.RoundTripper }
-
-func (b bodyLimiter) RoundTrip(request *http.Request) (*http.Response, error) {
-	response, err := b.RoundTripper.RoundTrip(request)
-	if err == nil {
-		response.Body = http.MaxBytesReader(nil, response.Body, maxPageBytes)
-	}
-	return response, err
 }
 
 type fetcher struct {
@@ -132,21 +114,13 @@ func (f *fetcher) run(ctx context.Context) error {
 	return f.spool.out.Flush()
 }
 
-// namedQuery matches NAME=QUERY. It does not take PromQL's operators == and =~ for that equals sign.
-var namedQuery = regexp.MustCompile(`(?s)^([a-zA-Z_][\w:]*)=([^=~].*)$`)
-
 func (f *fetcher) query(ctx context.Context, query string, page promapi.Range) error {
-	givenName := ""
-	if match := namedQuery.FindStringSubmatch(query); match != nil {
-		givenName, query = match[1], match[2]
-	}
+	givenName, query := SplitQuery(query)
 	ctx, cancel := context.WithTimeout(ctx, pageTimeout)
 	defer cancel()
 	value, warnings, _, err := f.server.QueryRange(ctx, query, page)
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return fmt.Errorf("the answer is larger than the limit of %d MiB: ask for fewer series", maxPageBytes>>20)
-	} else if err != nil {
-		return err
+	if err != nil {
+		return AnswerError(err)
 	}
 	for _, text := range warnings {
 		f.Warn(text)

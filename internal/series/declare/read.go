@@ -16,6 +16,9 @@ var stateLabels = []string{
 	"rpc_grpc_status_code", "result", "outcome", "success", "error", "level", "state", "phase", "mode",
 }
 
+// StateLabels returns the labels that are never summed over unless a monitor says so.
+func StateLabels() []string { return slices.Clone(stateLabels) }
+
 // Readings say how a source is read.
 type Readings struct {
 	// Series is parallel to the source's.
