@@ -51,7 +51,36 @@ func (s *Scene) merge(service string) incident.Table {
 			}
 		}
 	}
+	s.dropOthersTicks(&table)
 	return table
+}
+
+// dropOthersTicks removes a service's empty rows if those are usual for it. In a file whose services tick at different
+// times, they are only the others' ticks. Where they are rare they stay, since they may show that it fell silent.
+func (s *Scene) dropOthersTicks(table *incident.Table) {
+	var kept []int
+	for n := range table.Times {
+		if slices.ContainsFunc(table.Columns, func(c incident.Column) bool { return !math.IsNaN(c.Values[n]) }) {
+			kept = append(kept, n)
+		}
+	}
+	normal := s.window.normalRows(table.Times)
+	keptNormal, _ := slices.BinarySearch(kept, normal)
+	if keptNormal < minNormalRows || keptNormal > normal*2/3 {
+		return
+	}
+	table.Times = pick(table.Times, kept)
+	for i := range table.Columns {
+		table.Columns[i].Values = pick(table.Columns[i].Values, kept)
+	}
+}
+
+// pick keeps the elements at some indices, which must rise, in place.
+func pick[T time.Time | float64](values []T, indices []int) []T {
+	for n, i := range indices {
+		values[n] = values[i]
+	}
+	return values[:len(indices)]
 }
 
 // value is NaN for a feature that was not observed, or that is infinite.
