@@ -62,6 +62,7 @@ func Run(ctx context.Context, cfg Config) (*Scorecard, error) {
 	defer store.Stop()
 
 	monitor := v1alpha1.MetricMonitor{Spec: v1alpha1.MetricMonitorSpec{StaticTargets: store.Targets()}}
+	monitor.Spec.Meanings = shop.Meanings()
 	monitor.Spec.Interval = &metav1.Duration{Duration: Interval}
 	monitor.Spec.Detector.Warmup = &metav1.Duration{Duration: min(longestWarmup, max(0, timeLeft(ctx)/3))}
 	scorecard := newScorecard()

@@ -3,48 +3,14 @@ package demo
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/microview-io/microview/cmd/internal/demo/shop"
-	"github.com/microview-io/microview/cmd/internal/live"
 	"github.com/microview-io/microview/cmd/internal/report"
 )
 
 const calmBetween = 4 * time.Second
-
-// scenario is one fault that the demo can inject.
-type scenario struct {
-	fault  shop.Fault
-	title  string
-	length time.Duration
-	// process is where the fault is injected, and service is where it should raise an alarm.
-	process, service string
-}
-
-var scenarios = []scenario{
-	{shop.CPUBurn, "CPU burn", 400 * time.Millisecond, shop.Catalog, shop.Catalog},
-	{shop.ErrorBurst, "error burst", 600 * time.Millisecond, shop.Payment, shop.Payment},
-	{shop.MemoryLeak, "memory leak", 2 * time.Second, shop.Cart, shop.Cart},
-	{shop.Slowness, "slow dependency", 1500 * time.Millisecond, shop.Bank, shop.Payment},
-	{shop.ErrorBurst, "error burst", 400 * time.Millisecond, shop.Catalog, shop.Catalog},
-	{shop.CPUBurn, "CPU burn", 800 * time.Millisecond, shop.Cart, shop.Cart},
-	{shop.Slowness, "slow dependency", 700 * time.Millisecond, shop.Catalog, shop.Frontend},
-	{shop.MemoryLeak, "memory leak", 800 * time.Millisecond, shop.Frontend, shop.Frontend},
-	{shop.Stall, "stall", time.Second, shop.Cart, shop.Cart},
-}
-
-func (s scenario) id() string { return string(s.fault) + "-" + s.service }
-
-// Faults lists the scenarios, for the page's buttons.
-func Faults() []live.Fault {
-	var faults []live.Fault
-	for _, s := range scenarios {
-		faults = append(faults, live.Fault{ID: s.id(), Title: s.title, Service: s.service})
-	}
-	return faults
-}
 
 // Director injects one fault at a time. It goes through the scenarios in turn until Inject is first called, and
 // from then on injects only what it is asked for.
@@ -63,9 +29,9 @@ func NewDirector(manual bool) *Director {
 
 // Inject starts one of Faults, and does not wait for its end.
 func (d *Director) Inject(id string) error {
-	i := slices.IndexFunc(scenarios, func(s scenario) bool { return s.id() == id })
+	s, found := findScenario(id)
 	switch {
-	case i < 0:
+	case !found:
 		return errors.New("there is no such fault")
 	case !d.ready.Load():
 		return errors.New("the detector is still learning what is normal: try again after the warm-up")
@@ -74,7 +40,7 @@ func (d *Director) Inject(id string) error {
 	if !claimed {
 		return errors.New("another fault is under way: try again in a moment")
 	}
-	d.requests <- scenarios[i]
+	d.requests <- s
 	return nil
 }
 
@@ -121,7 +87,7 @@ func (s scenario) run(ctx context.Context, store *shop.Shop, printer report.Prin
 		if err := store.Inject(s.process, fault); err != nil {
 			return err
 		}
-		return printer.Fault(now, s.service, string(s.fault), fault != "")
+		return printer.Fault(now, s.shownAs(), s.fault.Kind(), fault != "")
 	}
 	if err := inject(s.fault); err != nil {
 		return err

@@ -31,6 +31,9 @@ const (
 	Bank     = "bank"
 )
 
+// callees has the peers that each service may call.
+var callees = map[string][]string{Frontend: {Catalog, Cart, Payment}, Payment: {Bank}}
+
 const (
 	requestHeader = "Shop-Request"
 	// servedHeader counts the services that worked on a request.
@@ -122,7 +125,9 @@ func (s *service) handle(w http.ResponseWriter, r *http.Request) {
 		}
 		header := http.Header{}
 		call := s.tracers.call(own, peer, header)
+		called := time.Now()
 		answer, further := get(r.Context(), s.client, s.Peers[peer]+r.URL.Path, header)
+		s.meter.called[peer](answer, time.Since(called))
 		call.end(answer)
 		served += further
 		code = answer
@@ -133,7 +138,7 @@ func (s *service) handle(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set(servedHeader, strconv.Itoa(served))
 	w.WriteHeader(code)
 	own.end(code)
-	s.meter(code, time.Since(began))
+	s.meter.served(code, time.Since(began))
 }
 
 // nextRandom is seeded by the service and the request's number, so that every run has the same chances.
