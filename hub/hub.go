@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/microview-io/microview/fabric"
+	"github.com/microview-io/microview/hub/internal/alerts"
 	"github.com/microview-io/microview/hub/internal/hookset"
 	"github.com/microview-io/microview/hub/internal/nodes"
 	"github.com/microview-io/microview/hub/internal/store"
@@ -67,6 +68,8 @@ type Hub struct {
 	log   *slog.Logger
 	store *store.Store
 	hooks *hookset.Set
+	// alerts runs only on the leader.
+	alerts *alerts.Alerts
 	// directory has the agents, whichever replica they are connected to.
 	directory nodes.Directory
 }
@@ -79,6 +82,7 @@ func New(ctx context.Context, cfg Config) (*Hub, error) {
 	if err != nil {
 		return nil, err
 	}
+	h.alerts = alerts.New(alerts.Config{Store: h.store, Hooks: h.hooks, URL: cfg.URL, Logger: h.log})
 	return h, nil
 }
 

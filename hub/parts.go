@@ -10,5 +10,6 @@ import (
 func (h *Hub) runParts(ctx context.Context) {
 	var parts sync.WaitGroup
 	defer parts.Wait()
+	parts.Go(func() { h.alerts.Run(ctx) })
 	<-ctx.Done()
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // sensitive matches the paths of the fields that may hold a credential, so that an error does not quote their values.
-var sensitive = regexp.MustCompile(`\.(basicAuth|headers|tls|urls?|remoteWrite$|otlp$|alertmanager$|webhook$)`)
+var sensitive = regexp.MustCompile(`\.(basicAuth|headers|tls|urls?|remoteWrite$|otlp$|alertmanager$|webhook$|slack$)`)
 
 // check finds an unknown field or a value of the wrong type. Unlike those of
 // encoding/json, its errors give the field's path, and say what belongs there.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -77,7 +78,7 @@ func (s *Store) prepareSchema(ctx context.Context, db beginner) error {
 }
 
 func (s *Store) createTables(t transaction) error {
-	for _, statement := range tables {
+	for _, statement := range slices.Concat(tables, deliveryTables) {
 		if s.Shared() {
 			statement = inPostgres.Replace(statement)
 		}
