@@ -23,6 +23,10 @@ processors:
     check_interval: 1s
     limit_mib: 800
   microview:
+    # Mark an anomaly's failed and slow spans, and a few of its others. With "all", every one is marked.
+    keep: symptoms
+    # The hub names an incident about a second after its first impact, so spans wait for that.
+    wait: 3s
   batch:
     send_batch_size: 2048
     send_batch_max_size: 2048 # within the 4 MiB that Jaeger takes in a message

@@ -11,7 +11,7 @@ import (
 
 // Config is the extension's settings.
 type Config struct {
-	// Windows is where agents publish anomaly windows: localhost:5780 unless set.
+	// Windows is where agents publish anomaly windows, and the hub their incidents: localhost:5780 unless set.
 	Windows configgrpc.ServerConfig `mapstructure:"windows"`
 	// Head serves sampling decisions to applications, if http or grpc is set.
 	Head HeadConfig `mapstructure:"head"`

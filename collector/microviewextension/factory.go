@@ -1,6 +1,6 @@
 // Package microviewextension is the Collector extension "microview". It receives
-// anomaly windows from agents, for the processor of the same name, and serves head
-// sampling decisions that follow them.
+// anomaly windows from agents and their incidents from the hub, for the processor of the same name.
+// It serves head sampling decisions that follow the windows, and tells the hub who calls whom.
 package microviewextension
 
 import (

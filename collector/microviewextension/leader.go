@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 
+	"github.com/microview-io/microview/collector/internal/calls"
 	"github.com/microview-io/microview/collector/internal/head"
 	"github.com/microview-io/microview/collector/internal/tracespb"
 	"github.com/microview-io/microview/collector/internal/window"
@@ -33,7 +34,9 @@ type leader struct {
 	telemetry component.TelemetrySettings
 	windows   *window.Store
 	paths     *head.Paths // nil unless the head is served
+	calls     *calls.Graph
 	publisher *publishServer
+	exchanger *exchangeServer
 	watchers  *watchServer
 
 	stops   []func()
@@ -41,21 +44,32 @@ type leader struct {
 }
 
 func newLeader(config *Config, telemetry component.TelemetrySettings) (*leader, error) {
-	l := &leader{config: config, telemetry: telemetry, windows: window.NewStore(), watchers: newWatchServer(config.Head.BaseProbability)}
+	l := &leader{
+		config: config, telemetry: telemetry,
+		windows: window.NewStore(), calls: calls.NewGraph(), watchers: newWatchServer(config.Head.BaseProbability),
+	}
 	if config.Head.enabled() {
 		l.paths = head.NewPaths(config.Head.PathMemory)
 	}
 	var err error
 	l.publisher, err = newPublishServer(l.windows, telemetry)
+	if err != nil {
+		return nil, err
+	}
+	l.exchanger, err = newExchangeServer(l.windows, l.calls, telemetry)
 	return l, err
 }
 
-// Windows and Paths are how the processor finds its extension.
+// Windows, Paths and Calls are how the processor finds its extension.
 func (l *leader) Windows() *window.Store { return l.windows }
 func (l *leader) Paths() *head.Paths     { return l.paths }
+func (l *leader) Calls() *calls.Graph    { return l.calls }
 
 func (l *leader) Start(ctx context.Context, host component.Host) error {
-	err := l.serveGRPC(ctx, host, &l.config.Windows, func(s *grpc.Server) { tracespb.RegisterWindowsServer(s, l.publisher) })
+	err := l.serveGRPC(ctx, host, &l.config.Windows, func(s *grpc.Server) {
+		tracespb.RegisterWindowsServer(s, l.publisher)
+		tracespb.RegisterIncidentsServer(s, l.exchanger)
+	})
 	if err != nil {
 		return fmt.Errorf("windows: %w", err)
 	}
@@ -131,6 +145,7 @@ func (l *leader) run(stop <-chan struct{}) {
 		case <-replan:
 		case now := <-forget:
 			l.windows.Forget(now)
+			l.calls.Forget(now)
 			if l.paths != nil {
 				l.paths.Forget(now)
 			}

@@ -10,16 +10,19 @@ import (
 // ledgerSeconds is how many seconds have an account. SDKs send within a few.
 const ledgerSeconds = 64
 
-// bystanders spend as one service, under a name that no window may have.
-const bystanders = ""
+// Bystanders spend as one service, and so do normal traces. No window has either name, because
+// a window's is UTF-8 and not empty.
+const bystanders, normalTraces = "", "\xff"
 
 // budget limits the traces marked for each second of the spans' own time, so it
 // does not matter how senders batch them. Half of a second's budget is set aside
 // in equal parts for the services that were anomalous, so that a busy one cannot
 // crowd out the rest. The other half goes to whichever asks first, but bystanders
-// get no more than a tenth of the whole.
+// and normal traces have a limit each.
 type budget struct {
 	perSecond int
+	// limits has the most that those may spend in a second. It is not changed once the budget is in use.
+	limits map[string]int
 	// anomalous counts the services that had a window in a second.
 	anomalous func(second time.Time) int
 
@@ -36,7 +39,9 @@ type account struct {
 }
 
 func newBudget(perSecond int, anomalous func(time.Time) int) *budget {
-	return &budget{perSecond: perSecond, anomalous: anomalous, ledger: map[int64]*account{}}
+	tenth := (perSecond + 9) / 10
+	limits := map[string]int{bystanders: tenth, normalTraces: tenth}
+	return &budget{perSecond: perSecond, limits: limits, anomalous: anomalous, ledger: map[int64]*account{}}
 }
 
 // admit reports whether a span may be marked. A trace is paid for once in a second.
@@ -47,10 +52,11 @@ func (b *budget) admit(trace pcommon.TraceID, service string, at time.Time) bool
 	if _, paid := a.traces[trace]; paid {
 		return true
 	}
-	if len(a.traces) == b.perSecond || service == bystanders && 10*a.spent[service] >= b.perSecond {
+	limit, limited := b.limits[service]
+	if len(a.traces) == b.perSecond || limited && a.spent[service] >= limit {
 		return false
 	}
-	if service == bystanders || a.spent[service] >= a.own {
+	if limited || a.spent[service] >= a.own {
 		if a.shared == 0 {
 			return false
 		}

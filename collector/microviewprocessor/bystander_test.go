@@ -136,7 +136,7 @@ func TestEndlessNamesDoNotPushOutAnOperationInUse(t *testing.T) {
 			l.slow("frontend", "browse", time.Millisecond)
 		}
 	}
-	if n := len(l.young) + len(l.old); n > 2*generationSize || !l.slow("frontend", "browse", time.Second) {
+	if n := l.operations.Len(); n > 2*generationSize || !l.slow("frontend", "browse", time.Second) {
 		t.Errorf("%d operations are remembered, or not the one in use", n)
 	}
 }

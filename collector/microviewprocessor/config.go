@@ -12,6 +12,12 @@ const (
 	largestBudget  = 100_000
 )
 
+// The values of Config.Keep.
+const (
+	keepAll      = "all"
+	keepSymptoms = "symptoms"
+)
+
 // Config is the processor's settings.
 type Config struct {
 	// Extension is the microview extension that has the windows.
@@ -33,6 +39,11 @@ type Config struct {
 	// Bystanders also marks the root spans that failed or were slow during another service's anomaly.
 	Bystanders bool `mapstructure:"bystanders"`
 
+	// Keep says which spans of an anomaly are marked: "all", or with "symptoms" those that failed or were slow.
+	Keep string `mapstructure:"keep"`
+	// NormalShare is the share of an anomaly's other traces that "symptoms" marks too, for comparison.
+	NormalShare float64 `mapstructure:"normal_share"`
+
 	_ struct{}
 }
 
@@ -52,6 +63,10 @@ func (c *Config) Validate() error {
 		return fmt.Errorf("max_waiting_spans is %d: use 1 or more", c.MaxWaitingSpans)
 	case c.MaxTracesPerSecond < 1 || c.MaxTracesPerSecond > largestBudget:
 		return fmt.Errorf("max_traces_per_second is %d: use 1 to %d", c.MaxTracesPerSecond, largestBudget)
+	case c.Keep != "" && c.Keep != keepAll && c.Keep != keepSymptoms:
+		return fmt.Errorf("keep is %q: use %s or %s", c.Keep, keepAll, keepSymptoms)
+	case !(c.NormalShare >= 0 && c.NormalShare <= 1):
+		return fmt.Errorf("normal_share is %v: use 0 to 1", c.NormalShare)
 	}
 	return nil
 }

@@ -29,6 +29,8 @@ func defaultConfig() component.Config {
 		ClockSkew:          100 * time.Millisecond,
 		MaxTracesPerSecond: 500,
 		Bystanders:         true,
+		Keep:               keepAll,
+		NormalShare:        0.02,
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/microview-io/microview/collector/internal/recent"
 )
 
 const (
@@ -14,14 +16,13 @@ const (
 	generationSize = 4096
 )
 
-// latencies learns how long each operation usually takes. It is safe for concurrent use.
+// latencies finds the slow bystanders when all of an anomaly's spans are kept. It is safe for concurrent use.
 type latencies struct {
 	seed maphash.Seed
 
 	mu sync.Mutex
-	// When young is full it replaces old, so what is not seen again is forgotten. The keys are
-	// hashes, because a name may be of any length.
-	young, old map[uint64]*latency
+	// The keys are hashes, because a name may be of any length.
+	operations *recent.Map[uint64, *latency]
 }
 
 type latency struct {
@@ -33,7 +34,7 @@ type latency struct {
 }
 
 func newLatencies() *latencies {
-	return &latencies{seed: maphash.MakeSeed(), young: map[uint64]*latency{}}
+	return &latencies{seed: maphash.MakeSeed(), operations: recent.New[uint64, *latency](generationSize)}
 }
 
 // slow learns from a span, and reports whether it took longer than nearly all of its operation's before it.
@@ -41,16 +42,10 @@ func (l *latencies) slow(service, operation string, took time.Duration) bool {
 	key := maphash.Comparable(l.seed, [2]string{service, operation})
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	usual := l.young[key]
-	if usual == nil {
-		usual = l.old[key]
-		if usual == nil {
-			usual = &latency{}
-		}
-		if len(l.young) == generationSize {
-			l.young, l.old = map[uint64]*latency{}, l.young
-		}
-		l.young[key] = usual
+	usual, found := l.operations.Use(key)
+	if !found {
+		usual = &latency{}
+		l.operations.Put(key, usual)
 	}
 	slow := usual.known && took > usual.limit
 	usual.add(took)

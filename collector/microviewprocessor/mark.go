@@ -24,6 +24,9 @@ const (
 	// A bystander is a request that suffered during the anomaly of a service that it need not have reached.
 	bystanderKey   = "microview.bystander"
 	bystanderOfKey = "microview.bystander.of"
+
+	incidentKey = "microview.incident.id"
+	symptomKey  = "microview.symptom"
 )
 
 const namespaceKey = "k8s.namespace.name"
@@ -34,17 +37,27 @@ type marker struct {
 	// A window counts from before its start until after its end.
 	before, after time.Duration
 	budget        *budget
-	latencies     *latencies // nil if bystanders are not marked
+	bystanders    bool
+	// If all of an anomaly's spans are kept, symptoms is nil. Otherwise latencies is.
+	latencies   *latencies
+	symptoms    *symptoms
+	normalShare float64
 }
 
 func newMarker(config *Config, windows *window.Store) *marker {
-	m := &marker{windows: windows, before: config.Lead + config.ClockSkew, after: config.ClockSkew}
+	m := &marker{windows: windows, before: config.Lead + config.ClockSkew, after: config.ClockSkew, bystanders: config.Bystanders}
 	m.budget = newBudget(config.MaxTracesPerSecond, func(second time.Time) int {
 		return windows.CountServices(second.Add(-m.after), second.Add(time.Second+m.before))
 	})
-	if config.Bystanders {
+	if config.Keep != keepSymptoms {
 		m.latencies = newLatencies()
+		return m
 	}
+	m.symptoms = newSymptoms()
+	m.normalShare = config.NormalShare
+	// A small delay shows only in the root, which is often in a calm service. So bystanders may take all
+	// that is not set aside.
+	m.budget.limits[bystanders] = config.MaxTracesPerSecond
 	return m
 }
 
@@ -75,31 +88,76 @@ func (m *marking) markSpans(spans ptrace.SpanSlice) {
 	searched := false
 	for _, span := range spans.All() {
 		if w, at := m.worst(m.own, span); w != nil {
-			if m.admit(span, m.service, at) {
-				put(span.Attributes(), w)
-			}
+			m.markAnomalous(span, w, at)
 			continue
 		}
-		if !m.suffered(span) {
+		found, suffered := m.suffered(span)
+		if !suffered {
 			continue
 		}
 		if !searched {
-			m.all, searched = m.windows.AppendAllOverlapping(m.all[:0], m.namespace, from, to), true
+			m.all = m.windows.AppendAllOverlapping(m.all[:0], m.namespace, from, to)
+			searched = true
 		}
 		if w, at := m.worst(m.all, span); w != nil && m.admit(span, bystanders, at) {
 			span.Attributes().PutBool(bystanderKey, true)
 			span.Attributes().PutStr(bystanderOfKey, w.Service)
+			putText(span.Attributes(), symptomKey, string(found))
+			putText(span.Attributes(), incidentKey, m.incident(m.all, span))
 		}
 	}
 }
 
-// suffered reports whether a span is the root of a request that failed, or was slow for its kind.
-func (m *marking) suffered(span ptrace.Span) bool {
-	if m.latencies == nil || !span.ParentSpanID().IsEmpty() {
-		return false
+// markAnomalous marks a span that met a window of its own service, if it is one to keep.
+func (m *marking) markAnomalous(span ptrace.Span, w *window.Window, at time.Time) {
+	var found symptom
+	if m.symptoms != nil {
+		found = m.symptoms.judge(m.namespace, m.service, span, false)
+	}
+	spender := m.service
+	if found == symptomNone {
+		if !inShare(span.TraceID(), m.normalShare) {
+			return
+		}
+		spender = normalTraces
+	}
+	if m.admit(span, spender, at) {
+		put(span.Attributes(), w)
+		putText(span.Attributes(), symptomKey, string(found))
+		putText(span.Attributes(), incidentKey, m.incident(m.own, span))
+	}
+}
+
+// suffered learns from a span of a calm service, and reports whether it is the root of a request that
+// failed or was slow for its kind. The symptom is empty if all of an anomaly's spans are kept.
+func (m *marking) suffered(span ptrace.Span) (symptom, bool) {
+	candidate := m.bystanders && span.ParentSpanID().IsEmpty()
+	if m.symptoms != nil {
+		found := m.symptoms.judge(m.namespace, m.service, span, true)
+		return found, candidate && (found == symptomFailed || found == symptomSlow)
+	}
+	if !candidate {
+		return "", false
 	}
 	start, end := times(span)
-	return span.Status().Code() == ptrace.StatusCodeError || m.latencies.slow(m.service, span.Name(), time.Duration(end-start))
+	return "", span.Status().Code() == ptrace.StatusCodeError || m.latencies.slow(m.service, span.Name(), time.Duration(end-start))
+}
+
+// incident returns the ID of the incident that a span met, or "". Of several, it is the one whose window
+// has the highest score. That need not be the worst window, which may have done no harm.
+func (m *marker) incident(windows []*window.Window, span ptrace.Span) (id string) {
+	from, to := m.widen(times(span))
+	highest := math.Inf(-1)
+	for _, w := range windows {
+		if w.Score <= highest || !w.Overlaps(from, to) {
+			continue
+		}
+		if incident := m.windows.Incident(w); incident != "" {
+			id = incident
+			highest = w.Score
+		}
+	}
+	return id
 }
 
 // admit asks the budget, and counts its answer.
@@ -157,17 +215,20 @@ func extent(spans ptrace.SpanSlice) (first, last pcommon.Timestamp) {
 }
 
 func put(attributes pcommon.Map, w *window.Window) {
-	attributes.EnsureCapacity(attributes.Len() + 6)
+	attributes.EnsureCapacity(attributes.Len() + 8)
 	attributes.PutBool(anomalyKey, true)
 	attributes.PutDouble(scoreKey, w.Score)
-	if w.Category != "" {
-		attributes.PutStr(categoryKey, w.Category)
-	}
-	if w.Impact != "" {
-		attributes.PutStr(impactKey, w.Impact)
-	}
+	putText(attributes, categoryKey, w.Category)
+	putText(attributes, impactKey, w.Impact)
 	if w.Metric != "" {
 		attributes.PutStr(metricKey, w.Metric)
 		attributes.PutStr(metricsKey, w.Metrics)
+	}
+}
+
+// putText leaves out an attribute that would be empty.
+func putText(attributes pcommon.Map, key, text string) {
+	if text != "" {
+		attributes.PutStr(key, text)
 	}
 }

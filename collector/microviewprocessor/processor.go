@@ -11,6 +11,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/xpdata/pref"
 	"go.uber.org/zap"
 
+	"github.com/microview-io/microview/collector/internal/calls"
 	"github.com/microview-io/microview/collector/internal/head"
 	"github.com/microview-io/microview/collector/internal/window"
 )
@@ -20,6 +21,7 @@ type leader interface {
 	Windows() *window.Store
 	// Paths is nil if the head is not served.
 	Paths() *head.Paths
+	Calls() *calls.Graph
 }
 
 type traces struct {
@@ -29,6 +31,7 @@ type traces struct {
 	counters *counters
 
 	paths  *head.Paths
+	calls  *calls.Graph
 	marker *marker
 	line   *line // nil if spans do not wait
 }
@@ -40,7 +43,9 @@ func (t *traces) Start(_ context.Context, host component.Host) error {
 	if !ok {
 		return fmt.Errorf("there is no microview extension %q: define it under extensions, and list it in service::extensions", t.config.Extension)
 	}
-	t.paths, t.marker = l.Paths(), newMarker(t.config, l.Windows())
+	t.paths = l.Paths()
+	t.calls = l.Calls()
+	t.marker = newMarker(t.config, l.Windows())
 	if t.config.Wait > 0 {
 		t.line = startLine(t.config.Wait, t.config.MaxWaitingSpans, t.release)
 	}
@@ -60,6 +65,9 @@ func (t *traces) ConsumeTraces(ctx context.Context, batch ptrace.Traces) error {
 		if n := t.paths.Learn(batch, time.Now()); n > 0 {
 			t.counters.unlearned.Add(ctx, int64(n))
 		}
+	}
+	if n := t.calls.Learn(batch, time.Now()); n > 0 {
+		t.counters.callUnlearned.Add(ctx, int64(n))
 	}
 	if t.line == nil {
 		return t.pass(ctx, batch)

@@ -19,6 +19,7 @@ import (
 	"go.opentelemetry.io/collector/processor/processortest"
 	"go.opentelemetry.io/otel/sdk/metric/metricdata"
 
+	"github.com/microview-io/microview/collector/internal/calls"
 	"github.com/microview-io/microview/collector/internal/head"
 	"github.com/microview-io/microview/collector/internal/spantest"
 	"github.com/microview-io/microview/collector/internal/window"
@@ -39,6 +40,7 @@ type bench struct {
 
 func (b *bench) Windows() *window.Store { return b.windows }
 func (*bench) Paths() *head.Paths       { return nil }
+func (*bench) Calls() *calls.Graph      { return calls.NewGraph() }
 
 func (b *bench) GetExtensions() map[component.ID]component.Component {
 	return map[component.ID]component.Component{component.NewID(componentType): b}
@@ -218,6 +220,8 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		"wait is 2ns":           func(c *Config) { c.Wait = 2 },
 		"lead is -1s":           func(c *Config) { c.Lead = -time.Second },
 		"clock_skew is 1h":      func(c *Config) { c.ClockSkew = time.Hour },
+		`keep is "slow"`:        func(c *Config) { c.Keep = "slow" },
+		"normal_share is 5":     func(c *Config) { c.NormalShare = 5 },
 		"max_waiting_spans":     func(c *Config) { c.MaxWaitingSpans = 0 },
 		"max_traces_per_second": func(c *Config) { c.MaxTracesPerSecond = 0 },
 	} {

@@ -42,7 +42,9 @@ type Window struct {
 	// metrics are those blamed, the most blamed first.
 	Metrics []string `protobuf:"bytes,9,rep,name=metrics,proto3" json:"metrics,omitempty"`
 	// impact is the harm that was found last, and is empty while none has been.
-	Impact        string `protobuf:"bytes,10,opt,name=impact,proto3" json:"impact,omitempty"`
+	Impact string `protobuf:"bytes,10,opt,name=impact,proto3" json:"impact,omitempty"`
+	// anomaly is the ID by which the hub knows the anomaly. Older agents leave it empty.
+	Anomaly       string `protobuf:"bytes,11,opt,name=anomaly,proto3" json:"anomaly,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -147,6 +149,13 @@ func (x *Window) GetImpact() string {
 	return ""
 }
 
+func (x *Window) GetAnomaly() string {
+	if x != nil {
+		return x.Anomaly
+	}
+	return ""
+}
+
 type PublishResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -183,6 +192,201 @@ func (*PublishResponse) Descriptor() ([]byte, []int) {
 	return file_traces_proto_rawDescGZIP(), []int{1}
 }
 
+type Memberships struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Memberships   []*Membership          `protobuf:"bytes,1,rep,name=memberships,proto3" json:"memberships,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Memberships) Reset() {
+	*x = Memberships{}
+	mi := &file_traces_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Memberships) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Memberships) ProtoMessage() {}
+
+func (x *Memberships) ProtoReflect() protoreflect.Message {
+	mi := &file_traces_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Memberships.ProtoReflect.Descriptor instead.
+func (*Memberships) Descriptor() ([]byte, []int) {
+	return file_traces_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Memberships) GetMemberships() []*Membership {
+	if x != nil {
+		return x.Memberships
+	}
+	return nil
+}
+
+// Membership replaces what was said of its anomaly before.
+type Membership struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Anomaly string                 `protobuf:"bytes,1,opt,name=anomaly,proto3" json:"anomaly,omitempty"`
+	// incident is empty if the anomaly belongs to none any more.
+	Incident      string `protobuf:"bytes,2,opt,name=incident,proto3" json:"incident,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Membership) Reset() {
+	*x = Membership{}
+	mi := &file_traces_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Membership) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Membership) ProtoMessage() {}
+
+func (x *Membership) ProtoReflect() protoreflect.Message {
+	mi := &file_traces_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Membership.ProtoReflect.Descriptor instead.
+func (*Membership) Descriptor() ([]byte, []int) {
+	return file_traces_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Membership) GetAnomaly() string {
+	if x != nil {
+		return x.Anomaly
+	}
+	return ""
+}
+
+func (x *Membership) GetIncident() string {
+	if x != nil {
+		return x.Incident
+	}
+	return ""
+}
+
+type Calls struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Calls         []*Call                `protobuf:"bytes,1,rep,name=calls,proto3" json:"calls,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Calls) Reset() {
+	*x = Calls{}
+	mi := &file_traces_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Calls) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Calls) ProtoMessage() {}
+
+func (x *Calls) ProtoReflect() protoreflect.Message {
+	mi := &file_traces_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Calls.ProtoReflect.Descriptor instead.
+func (*Calls) Descriptor() ([]byte, []int) {
+	return file_traces_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Calls) GetCalls() []*Call {
+	if x != nil {
+		return x.Calls
+	}
+	return nil
+}
+
+// Call says that one service calls another. Both are named by their service.name.
+type Call struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Caller        string                 `protobuf:"bytes,1,opt,name=caller,proto3" json:"caller,omitempty"`
+	Callee        string                 `protobuf:"bytes,2,opt,name=callee,proto3" json:"callee,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Call) Reset() {
+	*x = Call{}
+	mi := &file_traces_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Call) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Call) ProtoMessage() {}
+
+func (x *Call) ProtoReflect() protoreflect.Message {
+	mi := &file_traces_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Call.ProtoReflect.Descriptor instead.
+func (*Call) Descriptor() ([]byte, []int) {
+	return file_traces_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Call) GetCaller() string {
+	if x != nil {
+		return x.Caller
+	}
+	return ""
+}
+
+func (x *Call) GetCallee() string {
+	if x != nil {
+		return x.Callee
+	}
+	return ""
+}
+
 type WatchRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	ServiceName   string                 `protobuf:"bytes,1,opt,name=service_name,json=serviceName,proto3" json:"service_name,omitempty"`
@@ -192,7 +396,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_traces_proto_msgTypes[2]
+	mi := &file_traces_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -204,7 +408,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_traces_proto_msgTypes[2]
+	mi := &file_traces_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -217,7 +421,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_traces_proto_rawDescGZIP(), []int{2}
+	return file_traces_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *WatchRequest) GetServiceName() string {
@@ -243,7 +447,7 @@ type Strategy struct {
 
 func (x *Strategy) Reset() {
 	*x = Strategy{}
-	mi := &file_traces_proto_msgTypes[3]
+	mi := &file_traces_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -255,7 +459,7 @@ func (x *Strategy) String() string {
 func (*Strategy) ProtoMessage() {}
 
 func (x *Strategy) ProtoReflect() protoreflect.Message {
-	mi := &file_traces_proto_msgTypes[3]
+	mi := &file_traces_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -268,7 +472,7 @@ func (x *Strategy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Strategy.ProtoReflect.Descriptor instead.
 func (*Strategy) Descriptor() ([]byte, []int) {
-	return file_traces_proto_rawDescGZIP(), []int{3}
+	return file_traces_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Strategy) GetBaseProbability() float64 {
@@ -303,7 +507,7 @@ var File_traces_proto protoreflect.FileDescriptor
 
 const file_traces_proto_rawDesc = "" +
 	"\n" +
-	"\ftraces.proto\x12\x13microview.traces.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xce\x02\n" +
+	"\ftraces.proto\x12\x13microview.traces.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe8\x02\n" +
 	"\x06Window\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12!\n" +
 	"\fservice_name\x18\x02 \x01(\tR\vserviceName\x12\x1c\n" +
@@ -315,8 +519,20 @@ const file_traces_proto_rawDesc = "" +
 	"\bcategory\x18\b \x01(\tR\bcategory\x12\x18\n" +
 	"\ametrics\x18\t \x03(\tR\ametrics\x12\x16\n" +
 	"\x06impact\x18\n" +
-	" \x01(\tR\x06impact\"\x11\n" +
-	"\x0fPublishResponse\"1\n" +
+	" \x01(\tR\x06impact\x12\x18\n" +
+	"\aanomaly\x18\v \x01(\tR\aanomaly\"\x11\n" +
+	"\x0fPublishResponse\"P\n" +
+	"\vMemberships\x12A\n" +
+	"\vmemberships\x18\x01 \x03(\v2\x1f.microview.traces.v1.MembershipR\vmemberships\"B\n" +
+	"\n" +
+	"Membership\x12\x18\n" +
+	"\aanomaly\x18\x01 \x01(\tR\aanomaly\x12\x1a\n" +
+	"\bincident\x18\x02 \x01(\tR\bincident\"8\n" +
+	"\x05Calls\x12/\n" +
+	"\x05calls\x18\x01 \x03(\v2\x19.microview.traces.v1.CallR\x05calls\"6\n" +
+	"\x04Call\x12\x16\n" +
+	"\x06caller\x18\x01 \x01(\tR\x06caller\x12\x16\n" +
+	"\x06callee\x18\x02 \x01(\tR\x06callee\"1\n" +
 	"\fWatchRequest\x12!\n" +
 	"\fservice_name\x18\x01 \x01(\tR\vserviceName\"\x90\x02\n" +
 	"\bStrategy\x12)\n" +
@@ -328,7 +544,9 @@ const file_traces_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x012Y\n" +
 	"\aWindows\x12N\n" +
-	"\aPublish\x12\x1b.microview.traces.v1.Window\x1a$.microview.traces.v1.PublishResponse(\x012W\n" +
+	"\aPublish\x12\x1b.microview.traces.v1.Window\x1a$.microview.traces.v1.PublishResponse(\x012Y\n" +
+	"\tIncidents\x12L\n" +
+	"\bExchange\x12 .microview.traces.v1.Memberships\x1a\x1a.microview.traces.v1.Calls(\x010\x012W\n" +
 	"\bSampling\x12K\n" +
 	"\x05Watch\x12!.microview.traces.v1.WatchRequest\x1a\x1d.microview.traces.v1.Strategy0\x01B5Z3github.com/microview-io/microview/internal/tracespbb\x06proto3"
 
@@ -344,31 +562,39 @@ func file_traces_proto_rawDescGZIP() []byte {
 	return file_traces_proto_rawDescData
 }
 
-var file_traces_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_traces_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_traces_proto_goTypes = []any{
 	(*Window)(nil),                // 0: microview.traces.v1.Window
 	(*PublishResponse)(nil),       // 1: microview.traces.v1.PublishResponse
-	(*WatchRequest)(nil),          // 2: microview.traces.v1.WatchRequest
-	(*Strategy)(nil),              // 3: microview.traces.v1.Strategy
-	nil,                           // 4: microview.traces.v1.Strategy.BoostsEntry
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 6: google.protobuf.Duration
+	(*Memberships)(nil),           // 2: microview.traces.v1.Memberships
+	(*Membership)(nil),            // 3: microview.traces.v1.Membership
+	(*Calls)(nil),                 // 4: microview.traces.v1.Calls
+	(*Call)(nil),                  // 5: microview.traces.v1.Call
+	(*WatchRequest)(nil),          // 6: microview.traces.v1.WatchRequest
+	(*Strategy)(nil),              // 7: microview.traces.v1.Strategy
+	nil,                           // 8: microview.traces.v1.Strategy.BoostsEntry
+	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 10: google.protobuf.Duration
 }
 var file_traces_proto_depIdxs = []int32{
-	5, // 0: microview.traces.v1.Window.start:type_name -> google.protobuf.Timestamp
-	5, // 1: microview.traces.v1.Window.end:type_name -> google.protobuf.Timestamp
-	6, // 2: microview.traces.v1.Window.lease:type_name -> google.protobuf.Duration
-	4, // 3: microview.traces.v1.Strategy.boosts:type_name -> microview.traces.v1.Strategy.BoostsEntry
-	6, // 4: microview.traces.v1.Strategy.lease:type_name -> google.protobuf.Duration
-	0, // 5: microview.traces.v1.Windows.Publish:input_type -> microview.traces.v1.Window
-	2, // 6: microview.traces.v1.Sampling.Watch:input_type -> microview.traces.v1.WatchRequest
-	1, // 7: microview.traces.v1.Windows.Publish:output_type -> microview.traces.v1.PublishResponse
-	3, // 8: microview.traces.v1.Sampling.Watch:output_type -> microview.traces.v1.Strategy
-	7, // [7:9] is the sub-list for method output_type
-	5, // [5:7] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	9,  // 0: microview.traces.v1.Window.start:type_name -> google.protobuf.Timestamp
+	9,  // 1: microview.traces.v1.Window.end:type_name -> google.protobuf.Timestamp
+	10, // 2: microview.traces.v1.Window.lease:type_name -> google.protobuf.Duration
+	3,  // 3: microview.traces.v1.Memberships.memberships:type_name -> microview.traces.v1.Membership
+	5,  // 4: microview.traces.v1.Calls.calls:type_name -> microview.traces.v1.Call
+	8,  // 5: microview.traces.v1.Strategy.boosts:type_name -> microview.traces.v1.Strategy.BoostsEntry
+	10, // 6: microview.traces.v1.Strategy.lease:type_name -> google.protobuf.Duration
+	0,  // 7: microview.traces.v1.Windows.Publish:input_type -> microview.traces.v1.Window
+	2,  // 8: microview.traces.v1.Incidents.Exchange:input_type -> microview.traces.v1.Memberships
+	6,  // 9: microview.traces.v1.Sampling.Watch:input_type -> microview.traces.v1.WatchRequest
+	1,  // 10: microview.traces.v1.Windows.Publish:output_type -> microview.traces.v1.PublishResponse
+	4,  // 11: microview.traces.v1.Incidents.Exchange:output_type -> microview.traces.v1.Calls
+	7,  // 12: microview.traces.v1.Sampling.Watch:output_type -> microview.traces.v1.Strategy
+	10, // [10:13] is the sub-list for method output_type
+	7,  // [7:10] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_traces_proto_init() }
@@ -382,9 +608,9 @@ func file_traces_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_traces_proto_rawDesc), len(file_traces_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   9,
 			NumExtensions: 0,
-			NumServices:   2,
+			NumServices:   3,
 		},
 		GoTypes:           file_traces_proto_goTypes,
 		DependencyIndexes: file_traces_proto_depIdxs,

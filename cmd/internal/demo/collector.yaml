@@ -10,6 +10,8 @@ receivers:
         endpoint: ${env:DEMO_OTLP}
 processors:
   microview:
+    keep: symptoms
+    wait: 3s
   tail_sampling:
     decision_wait: 7s
     decision_cache: { sampled_cache_size: 100000, non_sampled_cache_size: 100000 }

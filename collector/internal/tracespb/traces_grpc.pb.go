@@ -121,6 +121,112 @@ var Windows_ServiceDesc = grpc.ServiceDesc{
 }
 
 const (
+	Incidents_Exchange_FullMethodName = "/microview.traces.v1.Incidents/Exchange"
+)
+
+// IncidentsClient is the client API for Incidents service.
+//
+// For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
+//
+// Incidents is served by each replica of the collector, to the hub, on the port of Windows.
+type IncidentsClient interface {
+	// Exchange carries the incident of each open and recent anomaly, and then each change. The collector
+	// sends its headers once it has accepted the stream. It then sends the calls that it knows, each
+	// new one soon after it is seen, and all of them again at intervals.
+	Exchange(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Memberships, Calls], error)
+}
+
+type incidentsClient struct {
+	cc grpc.ClientConnInterface
+}
+
+func NewIncidentsClient(cc grpc.ClientConnInterface) IncidentsClient {
+	return &incidentsClient{cc}
+}
+
+func (c *incidentsClient) Exchange(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Memberships, Calls], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Incidents_ServiceDesc.Streams[0], Incidents_Exchange_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Memberships, Calls]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Incidents_ExchangeClient = grpc.BidiStreamingClient[Memberships, Calls]
+
+// IncidentsServer is the server API for Incidents service.
+// All implementations must embed UnimplementedIncidentsServer
+// for forward compatibility.
+//
+// Incidents is served by each replica of the collector, to the hub, on the port of Windows.
+type IncidentsServer interface {
+	// Exchange carries the incident of each open and recent anomaly, and then each change. The collector
+	// sends its headers once it has accepted the stream. It then sends the calls that it knows, each
+	// new one soon after it is seen, and all of them again at intervals.
+	Exchange(grpc.BidiStreamingServer[Memberships, Calls]) error
+	mustEmbedUnimplementedIncidentsServer()
+}
+
+// UnimplementedIncidentsServer must be embedded to have
+// forward compatible implementations.
+//
+// NOTE: this should be embedded by value instead of pointer to avoid a nil
+// pointer dereference when methods are called.
+type UnimplementedIncidentsServer struct{}
+
+func (UnimplementedIncidentsServer) Exchange(grpc.BidiStreamingServer[Memberships, Calls]) error {
+	return status.Error(codes.Unimplemented, "method Exchange not implemented")
+}
+func (UnimplementedIncidentsServer) mustEmbedUnimplementedIncidentsServer() {}
+func (UnimplementedIncidentsServer) testEmbeddedByValue()                   {}
+
+// UnsafeIncidentsServer may be embedded to opt out of forward compatibility for this service.
+// Use of this interface is not recommended, as added methods to IncidentsServer will
+// result in compilation errors.
+type UnsafeIncidentsServer interface {
+	mustEmbedUnimplementedIncidentsServer()
+}
+
+func RegisterIncidentsServer(s grpc.ServiceRegistrar, srv IncidentsServer) {
+	// If the following call panics, it indicates UnimplementedIncidentsServer was
+	// embedded by pointer and is nil.  This will cause panics if an
+	// unimplemented method is ever invoked, so we test this at initialization
+	// time to prevent it from happening at runtime later due to I/O.
+	if t, ok := srv.(interface{ testEmbeddedByValue() }); ok {
+		t.testEmbeddedByValue()
+	}
+	s.RegisterService(&Incidents_ServiceDesc, srv)
+}
+
+func _Incidents_Exchange_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(IncidentsServer).Exchange(&grpc.GenericServerStream[Memberships, Calls]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Incidents_ExchangeServer = grpc.BidiStreamingServer[Memberships, Calls]
+
+// Incidents_ServiceDesc is the grpc.ServiceDesc for Incidents service.
+// It's only intended for direct use with grpc.RegisterService,
+// and not to be introspected or modified (even as a copy)
+var Incidents_ServiceDesc = grpc.ServiceDesc{
+	ServiceName: "microview.traces.v1.Incidents",
+	HandlerType: (*IncidentsServer)(nil),
+	Methods:     []grpc.MethodDesc{},
+	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "Exchange",
+			Handler:       _Incidents_Exchange_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+	},
+	Metadata: "traces.proto",
+}
+
+const (
 	Sampling_Watch_FullMethodName = "/microview.traces.v1.Sampling/Watch"
 )
 

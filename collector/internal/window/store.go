@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/microview-io/microview/collector/internal/recent"
 )
 
 const (
@@ -22,6 +24,8 @@ type Store struct {
 	mu       sync.RWMutex
 	services map[string][]entry // each in the order of first arrival
 	size     int
+	// incidents has the ID of each anomaly's incident.
+	incidents *recent.Map[string, string]
 }
 
 type entry struct {
@@ -34,7 +38,7 @@ func (e entry) open(now time.Time) bool { return now.Sub(e.heard) < e.Lease }
 
 // NewStore returns an empty store.
 func NewStore() *Store {
-	return &Store{services: map[string][]entry{}, changed: make(chan struct{}, 1)}
+	return &Store{services: map[string][]entry{}, changed: make(chan struct{}, 1), incidents: recent.New[string, string](maxWindows)}
 }
 
 // Changed gets a value after a window has opened or closed. It is for one receiver.
@@ -44,6 +48,8 @@ func (s *Store) Changed() <-chan struct{} { return s.changed }
 func (s *Store) Put(w *Window, now time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	// The hub names an incident once, so each renewal of a long anomaly keeps it from being forgotten.
+	s.incidents.Use(w.Anomaly)
 	next, wasOpen := entry{w, now}, false
 	list := s.services[w.Service]
 	if i := slices.IndexFunc(list, func(e entry) bool { return e.ID == w.ID }); i >= 0 {

@@ -1,4 +1,4 @@
-// Package window keeps the anomaly windows that agents have published.
+// Package window keeps the anomaly windows that agents have published, and the incidents that the hub has put them in.
 package window
 
 import (
@@ -24,6 +24,8 @@ const (
 type Window struct {
 	ID                 uint64
 	Service, Namespace string
+	// Anomaly is the ID by which the hub knows it. It is empty if the agent is too old to say.
+	Anomaly string
 	// Start and End are on the agent's clock. End is the last time known to be anomalous.
 	Start, End time.Time
 	// Lease is zero once the window is closed.
@@ -46,7 +48,7 @@ func (w *Window) Overlaps(from, to time.Time) bool {
 // Decode checks an agent's message.
 func Decode(m *tracespb.Window) (*Window, error) {
 	w := &Window{
-		ID: m.GetId(), Service: m.GetServiceName(), Namespace: m.GetNamespace(),
+		ID: m.GetId(), Service: m.GetServiceName(), Namespace: m.GetNamespace(), Anomaly: m.GetAnomaly(),
 		Start: m.GetStart().AsTime(), End: m.GetEnd().AsTime(), Lease: m.GetLease().AsDuration(),
 		Score: m.GetScore(), Category: m.GetCategory(), Impact: m.GetImpact(),
 		Metric: cmp.Or(m.GetMetrics()...), Metrics: strings.Join(m.GetMetrics(), ", "),
@@ -60,6 +62,8 @@ func Decode(m *tracespb.Window) (*Window, error) {
 		return nil, errors.New("it names no service")
 	case longest > MaxName:
 		return nil, fmt.Errorf("it has a name of %d bytes: the limit is %d", longest, MaxName)
+	case len(w.Anomaly) > maxID:
+		return nil, fmt.Errorf("its anomaly's ID has %d bytes: the limit is %d", len(w.Anomaly), maxID)
 	case len(m.GetMetrics()) > maxMetrics:
 		return nil, fmt.Errorf("it blames %d metrics: the limit is %d", len(m.GetMetrics()), maxMetrics)
 	case !m.GetStart().IsValid() || !m.GetEnd().IsValid() || w.End.Before(w.Start):

@@ -98,6 +98,7 @@ func TestDecodeNamesTheFault(t *testing.T) {
 	for want, spoil := range map[string]func(*tracespb.Window){
 		"no service":  func(m *tracespb.Window) { m.ServiceName = "" },
 		"1025 bytes":  func(m *tracespb.Window) { m.Metrics = []string{strings.Repeat("x", 1025)} },
+		"65 bytes":    func(m *tracespb.Window) { m.Anomaly = strings.Repeat("x", 65) },
 		"9 metrics":   func(m *tracespb.Window) { m.Metrics = make([]string, 9) },
 		"lacks":       func(m *tracespb.Window) { m.Start = nil },
 		"ends before": func(m *tracespb.Window) { m.End = timestamppb.New(at(-1)) },

@@ -22,9 +22,10 @@ import (
 )
 
 var (
-	rounds = flag.Int("rounds", 1, "how many rounds of five faults the comparison plays, at 160 s each")
-	record = flag.String("record", "", "a file for the metrics that the comparison watches")
-	uneven = flag.Bool("uneven", false, "play the demo's own load, with its bursts, slow requests and background errors")
+	rounds   = flag.Int("rounds", 1, "how many rounds of five faults the comparison plays, at 160 s each")
+	record   = flag.String("record", "", "a file for the metrics that the comparison watches")
+	uneven   = flag.Bool("uneven", false, "play the demo's own load, with its bursts, slow requests and background errors")
+	practice = flag.Bool("practice", false, "play other faults, for tuning a sampler without fitting it to the published ones")
 )
 
 // stockTail keeps errors, traces of over 50 ms, and the same base rate as ours.
@@ -48,6 +49,14 @@ var (
 	}
 )
 
+var (
+	practiceLengths = []time.Duration{3 * time.Second, 400 * time.Millisecond, 2 * time.Second, time.Second, 1600 * time.Millisecond}
+	practiceFaults  = []fault{
+		{kind: shop.CPUBurn, service: shop.Payment}, {kind: shop.ErrorBurst, service: shop.Bank}, {kind: shop.Slowness, service: shop.Cart},
+		{kind: shop.Stall, service: shop.Catalog}, {kind: shop.MemoryLeak, service: shop.Frontend},
+	}
+)
+
 // faultPeriod makes the faults a twentieth of the run.
 const faultPeriod = 32 * time.Second
 
@@ -66,17 +75,23 @@ func (m *mode) whole(r shop.Request) bool { return m.kept[r.ID] == 2*r.Served-1 
 
 func TestComparison(t *testing.T) {
 	one, twenty, stock, head, tail := startJaeger(t, keepAll), startJaeger(t, keepAll), startJaeger(t, stockTail), startJaeger(t, keepAll), startJaeger(t)
+	symptom := startJaeger(t)
 	// The head has a collector of its own, which learns only from what the head has sampled.
 	headCollector := startCollector(t, head.otlp)
-	tailCollector := startCollector(t, tail.otlp, fmt.Sprintf(`{exporters: {otlp_grpc/stock: {endpoint: %q, tls: {insecure: true}}},
-		service: {pipelines: {traces/stock: {receivers: [otlp], processors: [batch], exporters: [otlp_grpc/stock]}}}}`, stock.otlp))
+	// The example keeps symptoms, and a processor with no settings keeps all.
+	tailCollector := startCollector(t, symptom.otlp, fmt.Sprintf(`{processors: {microview/all: {}},
+		exporters: {otlp_grpc/stock: {endpoint: %q, tls: {insecure: true}}, otlp_grpc/all: {endpoint: %q, tls: {insecure: true}}},
+		service: {pipelines: {
+			traces/stock: {receivers: [otlp], processors: [batch], exporters: [otlp_grpc/stock]},
+			traces/all: {receivers: [otlp], processors: [microview/all, batch], exporters: [otlp_grpc/all]}}}}`, stock.otlp, tail.otlp))
+	stockPolicy := &mode{name: "Stock tail: errors, and over 50 ms", jaeger: stock, firstHop: tailCollector.metrics}
+	ourSymptoms := &mode{name: "Our tail, keeping symptoms", jaeger: symptom, firstHop: tailCollector.metrics}
 	ourHead := &mode{name: "Our head, with the Go sampler", jaeger: head, firstHop: headCollector.metrics}
-	ourTail := &mode{name: "Our tail", jaeger: tail, firstHop: tailCollector.metrics}
+	ourTail := &mode{name: "Our tail, keeping all", jaeger: tail, firstHop: tailCollector.metrics}
 	modes := []*mode{
 		{name: "Random head, 1%", jaeger: one, firstHop: one.metrics},
 		{name: "Random head, 20%", jaeger: twenty, firstHop: twenty.metrics},
-		{name: "Stock tail: errors, and over 50 ms", jaeger: stock, firstHop: tailCollector.metrics},
-		ourHead, ourTail,
+		stockPolicy, ourHead, ourTail, ourSymptoms,
 	}
 
 	to := func(address string) shop.Endpoint { return shop.Endpoint{URL: "http://" + address, GRPC: true} }
@@ -111,14 +126,17 @@ func TestComparison(t *testing.T) {
 	}
 	headCollector.Stop()
 	tailCollector.Stop()
-	settle(t, one, twenty, stock, head, tail)
-	bystanders := map[string]bool{} // that our tail marked for no other reason
+	settle(t, one, twenty, stock, head, tail, symptom)
+	// These are the requests that were kept as symptoms or with them, and those that were only bystanders.
+	marked, bystanders := map[string]bool{}, map[string]bool{}
 	for _, m := range modes {
 		m.kept = map[string]int{}
 		for _, stored := range m.jaeger.search(t, shop.Frontend, nil) {
-			m.kept[stored.tag(shop.RequestKey)] = len(stored.Spans)
-			if m == ourTail && stored.tag("microview.bystander") != "" && stored.tag("microview.anomaly") == "" {
-				bystanders[stored.tag(shop.RequestKey)] = true
+			request := stored.tag(shop.RequestKey)
+			m.kept[request] = len(stored.Spans)
+			if m == ourSymptoms && stored.tag("microview.symptom") != "" {
+				marked[request] = true
+				bystanders[request] = stored.tag("microview.anomaly") == ""
 			}
 		}
 	}
@@ -129,20 +147,29 @@ func TestComparison(t *testing.T) {
 	_, _ = fmt.Fprintf(table, "%d requests in %.0f s; %d symptomatic in %d faults; %d alarms with no fault\n\nMODE\tSYMPTOMATIC KEPT WHOLE\tALL TRACES KEPT\tSPANS SENT\n",
 		len(requests), ended.Sub(began).Seconds(), len(all), len(played), strayAlarms(watch, played))
 	for _, m := range modes {
-		_, _ = fmt.Fprintf(table, "%s\t%.1f%%\t%.1f%%\t%d\n", m.name, percent(all, m.whole), percent(requests, m.has), m.spansSent)
+		_, _ = fmt.Fprintf(table, "%s\t%.2f%%\t%.2f%%\t%d\n", m.name, percent(all, m.whole), percent(requests, m.has), m.spansSent)
 	}
-	_, _ = fmt.Fprintln(table, "\nFAULT\tIN\tLASTED\tSYMPTOMATIC\tOUR HEAD KEPT\tOUR TAIL KEPT\tAS BYSTANDERS\tALARMS")
+	_, _ = fmt.Fprintf(table, "\nKeeping symptoms, %d traces were marked. The stock policy kept %d that failed or took over 50 ms outside the faults.\n",
+		count(requests, func(r shop.Request) bool { return marked[r.ID] }),
+		count(requests, func(r shop.Request) bool {
+			return stockPolicy.has(r) && (r.Failed || r.Took > 50*time.Millisecond) && during(played, r, 0) < 0
+		}))
+	_, _ = fmt.Fprintln(table, "\nFAULT\tIN\tLASTED\tSYMPTOMATIC\tSTOCK KEPT\tOUR HEAD\tKEEPING ALL\tKEEPING SYMPTOMS\tAS BYSTANDERS\tALARMS")
 	for i, f := range played {
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%.1f s\t%d\t%d\t%d\t%d\t%s\n", f.kind, f.service, f.end.Sub(f.start).Seconds(),
-			len(symptoms[i]), count(symptoms[i], ourHead.whole), count(symptoms[i], ourTail.whole),
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%.1f s\t%d\t%d\t%d\t%d\t%d\t%d\t%s\n", f.kind, f.service, f.end.Sub(f.start).Seconds(),
+			len(symptoms[i]), count(symptoms[i], stockPolicy.whole), count(symptoms[i], ourHead.whole),
+			count(symptoms[i], ourTail.whole), count(symptoms[i], ourSymptoms.whole),
 			count(symptoms[i], func(r shop.Request) bool { return bystanders[r.ID] }), alarms(watch, f))
 	}
 	check(t, table.Flush())
 
-	for m, least := range map[*mode]float64{ourHead: 90, ourTail: 99} {
+	for m, least := range map[*mode]float64{ourHead: 90, ourTail: 99, ourSymptoms: 95} {
 		if got, cost := percent(all, m.whole), percent(requests, m.has); !(got >= least && cost <= 10) {
 			t.Errorf("%s keeps %.1f%% of the symptomatic for %.1f%% of all: want %v%% for at most 10%%", m.name, got, cost, least)
 		}
+	}
+	if few, many := count(requests, ourSymptoms.has), count(requests, ourTail.has); few >= many {
+		t.Errorf("keeping symptoms took %d traces, and keeping all %d", few, many)
 	}
 }
 
@@ -170,6 +197,10 @@ func startLoad(t *testing.T, store *shop.Shop) (stop func() []shop.Request) {
 
 // play puts one fault in the middle of each period.
 func play(t *testing.T, store *shop.Shop) (played []fault) {
+	lengths, faults := lengths, faults
+	if *practice {
+		lengths, faults = practiceLengths, practiceFaults
+	}
 	for round := range *rounds {
 		for i, length := range lengths {
 			f := faults[(i+round)%len(faults)]
@@ -189,15 +220,17 @@ func play(t *testing.T, store *shop.Shop) (played []fault) {
 // aftermath is the time after a fault that is not taken for calm.
 const aftermath = time.Second
 
+// during returns the index of the fault in which a request was under way, or -1. Each fault is made longer by extra.
+func during(played []fault, r shop.Request, extra time.Duration) int {
+	return slices.IndexFunc(played, func(f fault) bool { return r.Start.Before(f.end.Add(extra)) && r.Start.Add(r.Took).After(f.start) })
+}
+
 // symptomatic returns, for each fault, the requests of any operation that were under way
 // in it, and failed or were slower than their operation's calm 99th percentile.
 func symptomatic(requests []shop.Request, played []fault) [][]shop.Request {
-	during := func(r shop.Request, extra time.Duration) int {
-		return slices.IndexFunc(played, func(f fault) bool { return r.Start.Before(f.end.Add(extra)) && r.Start.Add(r.Took).After(f.start) })
-	}
 	calm := map[string][]time.Duration{}
 	for _, r := range requests {
-		if during(r, aftermath) < 0 {
+		if during(played, r, aftermath) < 0 {
 			calm[r.Path] = append(calm[r.Path], r.Took)
 		}
 	}
@@ -209,7 +242,7 @@ func symptomatic(requests []shop.Request, played []fault) [][]shop.Request {
 	fmt.Println("Calm 99th percentiles:", slow)
 	found := make([][]shop.Request, len(played))
 	for _, r := range requests {
-		if i := during(r, 0); i >= 0 && (r.Failed || r.Took > slow[r.Path]) {
+		if i := during(played, r, 0); i >= 0 && (r.Failed || r.Took > slow[r.Path]) {
 			found[i] = append(found[i], r)
 		}
 	}

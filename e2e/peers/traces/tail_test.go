@@ -23,11 +23,14 @@ import (
 
 var isMarked = map[string]string{"microview.anomaly": "true"}
 
+// markAll gives the example the processor's default in place of its own.
+const markAll = `processors::microview::keep: all`
+
 func TestJaegerKeepsMarkedTracesWholeAndFindsThem(t *testing.T) {
 	t.Parallel()
 	j := startJaeger(t)
 	// The longer wait keeps a stall of this machine from making the verdict too late.
-	c := startCollector(t, j.otlp, `processors::microview::wait: 5s`, `processors::microview::bystanders: false`)
+	c := startCollector(t, j.otlp, markAll, `processors::microview::wait: 5s`, `processors::microview::bystanders: false`)
 	agent := startAgent(t, c)
 	frontend, cart, catalog := startApplication(t, "frontend", c.otlp, followParent), startApplication(t, "cart", c.otlp, followParent), startApplication(t, "catalog", c.otlp, followParent)
 
@@ -69,7 +72,7 @@ func TestJaegerKeepsMarkedTracesWholeAndFindsThem(t *testing.T) {
 func TestJaegerKeepsABystandersTraceWhole(t *testing.T) {
 	t.Parallel()
 	j := startJaeger(t)
-	c := startCollector(t, j.otlp, `processors::microview::wait: 5s`)
+	c := startCollector(t, j.otlp, markAll, `processors::microview::wait: 5s`)
 	agent := startAgent(t, c)
 	frontend, catalog := startApplication(t, "frontend", c.otlp, followParent), startApplication(t, "catalog", c.otlp, followParent)
 	agent.say("cart", true)
@@ -95,7 +98,7 @@ func TestTheTailBudgetHoldsWhenEveryServiceAlarms(t *testing.T) {
 	t.Parallel()
 	const budget, seconds = 50, 4
 	j := startJaeger(t, keepAll)
-	c := startCollector(t, j.otlp, fmt.Sprint(`processors::microview::max_traces_per_second: `, budget))
+	c := startCollector(t, j.otlp, markAll, fmt.Sprint(`processors::microview::max_traces_per_second: `, budget))
 	agent := startAgent(t, c)
 	services := []string{"frontend", "cart", "catalog", "payment", "bank"}
 	for _, service := range services {

@@ -168,7 +168,7 @@ func (w *window) message(lease *durationpb.Duration) *tracespb.Window {
 	out := &tracespb.Window{
 		Id: w.id, ServiceName: w.serviceName, Namespace: w.namespace, Lease: lease,
 		Start: timestamppb.New(a.Start), End: timestamppb.New(end), Score: a.Score, Category: clip(string(a.Onset.Category)),
-		Impact: string(a.Impact),
+		Impact: string(a.Impact), Anomaly: a.ID,
 	}
 	for _, m := range a.Onset.Top {
 		out.Metrics = append(out.Metrics, clip(m.Name))

@@ -53,7 +53,7 @@ func TestAWindowFollowsItsAlarm(t *testing.T) {
 	j, began := newJournal(), time.Now()
 	j.record(tick("cart", began, lmap.AnomalyStart, 5))
 	first, revision, more := j.since(0)
-	if w := first[0]; len(first) != 1 || w.ServiceName != "cart" || w.Namespace != "shop" || w.Lease.AsDuration() != lease ||
+	if w := first[0]; len(first) != 1 || w.ServiceName != "cart" || w.Namespace != "shop" || len(w.Anomaly) != 16 || w.Lease.AsDuration() != lease ||
 		w.Category != "cpu" || w.Impact != "latency" || !slices.Equal(w.Metrics, []string{"cpu", "latency"}) || !w.Start.AsTime().Equal(began) {
 		t.Fatalf("opened as %v", first)
 	}
