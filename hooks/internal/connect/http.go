@@ -19,6 +19,7 @@ import (
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hooks/internal/delivery"
+	"github.com/microview-io/microview/internal/connection"
 )
 
 const maxAnswer = 64 << 10
@@ -37,7 +38,7 @@ type Client struct {
 
 // NewClient returns a client for a valid Connection.
 func NewClient(c *v1alpha1.Connection, secrets Secrets) (*Client, error) {
-	credentials, err := Resolve(c, secrets)
+	credentials, err := connection.Resolve(c, secrets)
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +90,7 @@ func (c *Client) Do(ctx context.Context, method, address string, header http.Hea
 	if err != nil {
 		return Answer{}, withoutURL(err)
 	}
-	request.Header.Set("User-Agent", userAgent)
+	request.Header.Set("User-Agent", connection.UserAgent)
 	maps.Copy(request.Header, c.Header)
 	maps.Copy(request.Header, header)
 	response, err := c.client.Do(request)

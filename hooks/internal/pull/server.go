@@ -17,6 +17,7 @@ import (
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hooks/internal/connect"
+	"github.com/microview-io/microview/internal/connection"
 )
 
 const maxScrapes = 4 // at once
@@ -37,13 +38,13 @@ func (s *server) configure(spec *v1alpha1.Pull, secrets connect.Secrets) error {
 		s.close()
 		return nil
 	}
-	expected, err := connect.Resolve(&v1alpha1.Connection{BearerToken: spec.BearerToken, BasicAuth: spec.BasicAuth}, secrets)
+	expected, err := connection.Resolve(&v1alpha1.Connection{BearerToken: spec.BearerToken, BasicAuth: spec.BasicAuth}, secrets)
 	if err != nil {
 		return err
 	}
 	var security *tls.Config
 	if spec.TLS != nil {
-		if security, err = connect.ServerTLS(spec.TLS, secrets); err != nil {
+		if security, err = connection.ServerTLS(spec.TLS, secrets); err != nil {
 			return err
 		}
 	}

@@ -3,36 +3,40 @@ package windows
 
 import (
 	"context"
+	"errors"
 	"log/slog"
-	"net"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"google.golang.org/grpc"
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/hooks/internal/connect"
 	"github.com/microview-io/microview/hooks/internal/delivery"
+	"github.com/microview-io/microview/internal/tracelink"
+	"github.com/microview-io/microview/internal/tracespb"
 )
 
 // Hook is a running traces hook.
 type Hook struct {
 	journal *journal
 	account *delivery.Account
-	lookup  func(ctx context.Context, host string) ([]string, error)
+	// lookup is set only by tests.
+	lookup func(ctx context.Context, host string) ([]string, error)
 
 	stopRenewing context.CancelFunc
 	renewing     sync.WaitGroup
 
 	mu    sync.Mutex
-	fleet *fleet // nil until the hook is configured
+	fleet *tracelink.Fleet // nil until the hook is configured
 }
 
 // New returns a hook that must be configured before its first event.
 func New(name string, log *slog.Logger) *Hook {
 	ctx, stop := context.WithCancel(context.Background())
-	h := &Hook{journal: newJournal(), account: delivery.NewAccount(name, "events", log), lookup: net.DefaultResolver.LookupHost, stopRenewing: stop}
+	h := &Hook{journal: newJournal(), account: delivery.NewAccount(name, "events", log), stopRenewing: stop}
 	h.renewing.Go(func() {
 		for pace := time.Tick(renewal); ; {
 			select {
@@ -48,35 +52,67 @@ func New(name string, log *slog.Logger) *Hook {
 
 // Configure connects anew. Each replica is sent the open and recent windows again.
 func (h *Hook) Configure(spec *v1alpha1.HookSpec, secrets connect.Secrets) error {
-	credentials, err := connect.Resolve(&spec.Traces.Connection, secrets)
+	fleet, err := tracelink.New(tracelink.Config{Spec: spec.Traces, Secrets: secrets, Serve: h.publish, Health: h.account, Lookup: h.lookup})
 	if err != nil {
 		return err
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.fleet != nil {
-		h.fleet.stop()
+		h.fleet.Stop()
 	}
-	h.fleet = &fleet{
-		endpoint: spec.Traces.Endpoint, credentials: credentials, secure: spec.Traces.TLS != nil,
-		journal: h.journal, account: h.account, lookup: h.lookup,
-	}
-	h.fleet.start()
+	h.fleet = fleet
+	h.fleet.Start()
 	return nil
 }
 
-// Probe tries each replica.
+// Probe opens a stream to each replica, and closes it with no window sent.
 func (h *Hook) Probe(ctx context.Context) error {
 	h.mu.Lock()
-	f := h.fleet
+	fleet := h.fleet
 	h.mu.Unlock()
-	addresses, err := f.resolve()
-	for _, address := range addresses {
+	return fleet.Probe(func(conn *grpc.ClientConn) error {
+		stream, err := tracespb.NewWindowsClient(conn).Publish(ctx)
 		if err == nil {
-			err = f.probe(ctx, address)
+			_, err = stream.CloseAndRecv()
+		}
+		return err
+	})
+}
+
+// publish is one stream to one replica.
+func (h *Hook) publish(ctx context.Context, replica tracelink.Replica) error {
+	stream, err := tracespb.NewWindowsClient(replica.Conn).Publish(ctx)
+	if err != nil {
+		return err
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- stream.RecvMsg(new(tracespb.PublishResponse)) }()
+	if accepted, _ := stream.Header(); accepted == nil {
+		return <-ended
+	}
+	replica.Accepted()
+
+	for revision, last := uint64(0), false; ; {
+		changes, next, more := h.journal.since(revision)
+		for _, w := range changes {
+			if stream.Send(w) != nil {
+				return <-ended
+			}
+		}
+		h.account.Streamed(len(changes))
+		revision = next
+		if last {
+			return errors.Join(stream.CloseSend(), <-ended)
+		}
+		select {
+		case <-more:
+		case <-replica.Finishing:
+			last = true
+		case err := <-ended:
+			return err
 		}
 	}
-	return err
 }
 
 // Needs implements hooks.Selective.
@@ -99,6 +135,6 @@ func (h *Hook) Close(ctx context.Context) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.fleet != nil {
-		h.fleet.finish(ctx)
+		h.fleet.Finish(ctx)
 	}
 }
