@@ -104,8 +104,9 @@ const (
 	// Waited and Failed are those of a service that calls the cause, directly or through others.
 	Waited Effect = "waited"
 	Failed Effect = "failed"
-	// LostTraffic is that of a service that the cause calls.
+	// LostTraffic and Flooded are those of a service that the cause calls.
 	LostTraffic Effect = "lost_traffic"
+	Flooded     Effect = "flooded"
 	// Starved is that of a service that shares a node with the cause.
 	Starved Effect = "starved"
 	// Hosted is that of a service on a node that is the cause.

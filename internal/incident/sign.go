@@ -72,8 +72,8 @@ type Sign struct {
 	Unit     string  `json:"unit,omitempty"`
 	// Strength runs from 0 to 1. It is high if the change is both large and far beyond the metric's noise.
 	Strength float64 `json:"strength"`
-	// Excess is the seconds that requests or calls took beyond the usual, or the number that failed
-	// beyond the usual, in each second. It is 0 if their rate is not known.
+	// Excess is the seconds that requests or calls took beyond the usual, or the number that came or
+	// failed beyond the usual, in each second. It is 0 if their rate is not known.
 	Excess float64 `json:"excess,omitempty"`
 	// Detail is what a source or a rollout said in words.
 	Detail string `json:"detail,omitempty"`

@@ -18,6 +18,7 @@ var effectWords = []struct {
 	{Failed, "failed with it"},
 	{Starved, "waited for the CPU"},
 	{LostTraffic, "lost traffic"},
+	{Flooded, "got its backlog"},
 	{Coincided, "changed at the same moment"},
 }
 

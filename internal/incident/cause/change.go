@@ -120,6 +120,26 @@ type stretch struct {
 	count, last int
 }
 
+// extent returns the stretch over which sparse events came most clearly above a rate, however long that is. It is
+// the run with the largest sum above that rate (Kadane's algorithm).
+func extent(s samples, rate float64) stretch {
+	var best stretch
+	bestSum, sum, first := 0.0, 0.0, 0
+	for i, x := range s.values {
+		if sum <= 0 {
+			sum = 0
+			first = i
+		}
+		sum += x - rate
+		if sum > bestSum {
+			bestSum = sum
+			count := i + 1 - first
+			best = stretch{mean: rate + sum/float64(count), count: count, last: i}
+		}
+	}
+	return best
+}
+
 // strongest returns the stretch that lies furthest above the normal, or with a direction of -1 below it.
 func (n normal) strongest(s samples, direction float64) stretch {
 	var best stretch

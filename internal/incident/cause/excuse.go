@@ -25,6 +25,10 @@ func Excuse(caller, callee *Suspect, peer string) float64 {
 		return 0
 	}
 	if excuse := excuseByCalls(caller, peer); excuse > 0 {
+		// Calls that are given up are never timed, so those that are may be only a small part of the loss.
+		if areGross(caller, peer) {
+			excuse = max(excuse, Resemblance(caller, callee))
+		}
 		if peer == callee.Service {
 			return excuse
 		}
@@ -41,10 +45,17 @@ func Excuse(caller, callee *Suspect, peer string) float64 {
 	return Resemblance(caller, callee)
 }
 
+// areGross reports whether calls to a peer took long enough to be given up, or failed.
+func areGross(caller *Suspect, peer string) bool {
+	slow := find(caller.Signs, incident.SlowCalls, peer)
+	failing := find(caller.Signs, incident.FailingCalls, peer)
+	return slow != nil && rise(slow) >= timeoutSeconds || failing != nil && failing.Strength >= harmStrength
+}
+
 // excuseByCalls compares what the calls to a peer have lost with what the caller's own requests have.
 func excuseByCalls(caller *Suspect, peer string) float64 {
-	slow, failing := caller.Sign(incident.Slow), caller.Sign(incident.Failing)
-	delayed := caller.Sign(delayKinds...) != nil
+	slow, failing := caller.felt(incident.Slow), caller.felt(incident.Failing)
+	delayed := caller.felt(delayKinds...) != nil
 	excuse := 0.0
 	if calls := find(caller.Signs, incident.SlowCalls, peer); calls != nil {
 		switch {
@@ -62,7 +73,7 @@ func excuseByCalls(caller *Suspect, peer string) float64 {
 			excuse = max(excuse, part(calls, failing))
 		case !delayed:
 			excuse = 1
-		default:
+		case calls.Strength >= harmStrength:
 			excuse = max(excuse, likelyExcuse)
 		}
 	}
@@ -109,8 +120,8 @@ func Resemblance(caller, callee *Suspect) float64 {
 }
 
 func delayResemblance(caller, callee *Suspect) float64 {
-	own, theirs := caller.Sign(incident.Slow), callee.Sign(incident.Slow)
-	delayed := caller.Sign(delayKinds...) != nil || caller.Sign(incident.SlowCalls) != nil
+	own, theirs := caller.felt(incident.Slow), callee.Sign(incident.Slow)
+	delayed := caller.felt(delayKinds...) != nil || caller.felt(incident.SlowCalls) != nil
 	switch {
 	case callee.Sign(delayKinds...) == nil:
 		return 0
@@ -127,7 +138,7 @@ func delayResemblance(caller, callee *Suspect) float64 {
 }
 
 func failureResemblance(caller, callee *Suspect) float64 {
-	own, theirs := caller.Sign(incident.Failing, incident.FailingCalls), callee.Sign(incident.Failing)
+	own, theirs := caller.felt(incident.Failing, incident.FailingCalls), callee.Sign(incident.Failing)
 	switch {
 	case theirs == nil:
 		return 0
@@ -143,6 +154,11 @@ func withoutExcess(sign *incident.Sign) *incident.Sign {
 	bare := *sign
 	bare.Excess = 0
 	return &bare
+}
+
+// GotBacklog reports whether a callee was flooded with what had piled up in a caller that has a fault.
+func GotBacklog(callee, caller *Suspect) bool {
+	return !callee.HasFault() && caller.HasFault() && callee.Sign(incident.Surge) != nil && caller.Sign(incident.Surge) != nil
 }
 
 // DrivenBy reports whether a change in a caller explains all that its callee shows: other traffic, and no symptom.

@@ -176,10 +176,13 @@ func (r *reading) signsOf(f feature, column *incident.Column) []incident.Sign {
 			continue
 		}
 		worst := n.strongest(fault, test.direction)
-		if worst.deviation < test.record*recordMargin {
-			continue
+		deviation := 0.0
+		if worst.deviation >= test.record*recordMargin {
+			deviation = r.credibleDeviation(f, n, worst)
 		}
-		deviation := r.credibleDeviation(f, n, worst)
+		if (f.role == failures || f.role == callFailures) && f.description.Unit() == "1/s" {
+			worst, deviation = r.overWholeFault(n, fault, worst, deviation)
+		}
 		if deviation < leastDeviation || !rule.isLarge(f, n.level, worst.mean) {
 			continue
 		}
@@ -205,9 +208,30 @@ func (r *reading) credibleDeviation(f feature, n normal, worst stretch) float64 
 	if f.description.Unit() != "1/s" || f.role == kills || f.role == crashes {
 		return worst.deviation
 	}
-	seconds := r.step * float64(worst.count)
+	return min(worst.deviation, r.countDeviation(n, worst))
+}
+
+// countDeviation is that of a stretch's number of events, if they come independently.
+func (r *reading) countDeviation(n normal, s stretch) float64 {
+	seconds := r.step * float64(s.count)
 	usual := max(0, n.level*seconds)
-	return min(worst.deviation, math.Abs(worst.mean*seconds-usual)/math.Sqrt(usual+0.5))
+	return math.Abs(s.mean*seconds-usual) / math.Sqrt(usual+0.5)
+}
+
+// overWholeFault widens the worst stretch of failures to all the time in which they were frequent. A mild
+// fault has no second that stands out, and its worst second would overstate it.
+func (r *reading) overWholeFault(n normal, fault samples, worst stretch, deviation float64) (stretch, float64) {
+	// Failures are frequent at three times the usual rate, and at a fiftieth of the worst. Real ones come
+	// in bursts, so the count must stand out further than other changes.
+	const usualFactor, worstShare, leastCountDeviation = 3, 0.02, 5
+	whole := extent(fault, max(usualFactor*n.level, worstShare*worst.mean))
+	if whole.count <= worst.count {
+		return worst, deviation
+	}
+	if counted := r.countDeviation(n, whole); counted >= leastCountDeviation {
+		deviation = max(deviation, counted)
+	}
+	return whole, deviation
 }
 
 // refine adds a sign's excess, and puts its values as people think of them.
@@ -222,6 +246,8 @@ func (r *reading) refine(sign *incident.Sign, f feature, fault samples, worstRow
 			sign.Excess = r.excess(fault, sign.Expected)
 			r.asShare(sign, r.rateBeside(f), worstRows)
 		}
+	case requests:
+		sign.Excess = max(0, r.excess(fault, sign.Expected))
 	case availability:
 		whole := 1.0
 		if sign.Expected > 1 {

@@ -230,6 +230,8 @@ func effectsOf(nodes []*node) map[string]incident.Effect {
 		_, seen := effects[n.Service]
 		switch {
 		case seen || len(n.Signs) == 0:
+		case GotBacklog(n.Suspect, nodes[0].Suspect):
+			effects[n.Service] = incident.Flooded
 		case !n.HasSymptom() && n.Sign(incident.Silent, incident.Idle) != nil:
 			effects[n.Service] = incident.LostTraffic
 		default:

@@ -52,7 +52,9 @@ func (n *node) tellingSigns() []incident.Sign {
 	if !n.HasFault() {
 		add(n.worstCalls())
 	}
-	add(n.mainSymptom())
+	if symptom := n.mainSymptom(); symptom != nil && (symptom.Kind != incident.Stalled || len(chosen) == 0) {
+		add(symptom)
+	}
 	if !n.HasFault() && len(chosen) < 2 {
 		add(n.likelyReason())
 	}
@@ -100,10 +102,15 @@ func (n *node) worstCalls() *incident.Sign {
 }
 
 // likelyReason returns the strongest sign of a strain that may lie behind its symptoms, if that is a strong one.
+// A burst of answers after a stall is no strain, and nor are the threads and connections that waiting requests hold.
 func (n *node) likelyReason() *incident.Sign {
 	var best *incident.Sign
-	for _, kind := range []incident.SignKind{incident.Pressure, incident.Busy, incident.Surge} {
-		if sign := n.Sign(kind); sign != nil && sign.Strength >= harmStrength && (best == nil || sign.Strength > best.Strength) {
+	for i := range n.Signs {
+		sign := &n.Signs[i]
+		isStrain := sign.Kind == incident.Pressure ||
+			sign.Kind == incident.Busy && (sign.Unit != "" || len(n.Impacts) == 0) ||
+			sign.Kind == incident.Surge && sign.Excess >= sign.Expected
+		if isStrain && sign.Strength >= harmStrength && (best == nil || sign.Strength > best.Strength) {
 			best = sign
 		}
 	}
@@ -184,6 +191,9 @@ func Clause(s incident.Sign) string {
 		if s.Detail != "" {
 			return s.Detail
 		}
+		if s.Kind == incident.Busy && s.Unit == "cores" {
+			return "it used " + against(s)
+		}
 		return s.Metric + " was " + against(s)
 	}
 }
@@ -194,8 +204,10 @@ func eventClause(s incident.Sign) string {
 		return s.Detail
 	case s.Kind == incident.OutOfMemory:
 		return "it was killed for lack of memory"
+	case s.Kind == incident.Died && s.Observed > 0:
+		return "a process of it crashed or was killed"
 	case s.Kind == incident.Died:
-		return "it died or restarted"
+		return "it died, restarted or refused to answer"
 	case s.Kind == incident.Stopped && s.Observed > 0:
 		return "it was stopped or down for " + value(s.Observed, "s")
 	case s.Kind == incident.Stopped:
@@ -228,6 +240,9 @@ func callClause(s incident.Sign, calls string) string {
 func failureClause(s incident.Sign, what string) string {
 	if s.Unit == incident.Share {
 		return fmt.Sprintf("%s of %s failed (normally %s)", percent(s.Observed), what, percent(s.Expected))
+	}
+	if s.Unit != "1/s" {
+		return what + " failed: " + s.Metric + " was " + against(s)
 	}
 	return what + " failed at " + against(s)
 }

@@ -48,6 +48,8 @@ const (
 var ownSeries = map[string]role{
 	"cgroup_cpu_throttled_seconds_total": throttling,
 	"kernel_process_crashes_total":       crashes,
+	// The page cache grows with every file that is read, and is given back on demand.
+	"cgroup_memory_cache_bytes": noRole,
 }
 
 // feature is what a ranking knows of a column beside its values.

@@ -91,6 +91,24 @@ func (s *Suspect) Sign(kinds ...incident.SignKind) *incident.Sign {
 	return nil
 }
 
+// felt is as Sign, for symptoms. Where harm has been found, it leaves out the slight symptoms of another
+// kind: a few slow requests during a burst of errors are not what needs explaining.
+func (s *Suspect) felt(kinds ...incident.SignKind) *incident.Sign {
+	sign := s.Sign(kinds...)
+	if sign == nil {
+		return nil
+	}
+	own, other := lmap.ImpactLatency, lmap.ImpactErrors
+	if sign.Kind == incident.Failing || sign.Kind == incident.FailingCalls {
+		own, other = other, own
+	}
+	isGross := sign.Kind == incident.Stalled || sign.Unit == "s" && rise(sign) >= timeoutSeconds
+	if slices.Contains(s.Impacts, other) && !slices.Contains(s.Impacts, own) && !isGross {
+		return nil
+	}
+	return sign
+}
+
 // isStronger tells rivals apart by the time that they took, since they all have one weight.
 func isStronger(a, b *incident.Sign) bool {
 	if a.Kind == incident.Rival {

@@ -16,7 +16,7 @@ func against(s incident.Sign) string {
 // value writes an amount to two digits, in a unit that suits its size.
 func value(x float64, unit string) string {
 	switch {
-	case unit == "s" && x != 0 && math.Abs(x) < 0.9995:
+	case unit == "s" && math.Abs(x) < 0.9995:
 		return number(1000*x) + " ms"
 	case unit == "s" && math.Abs(x) < 9.95:
 		return fmt.Sprintf("%.1f s", x)

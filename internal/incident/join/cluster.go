@@ -73,7 +73,7 @@ func (c *cluster) hearNode(now time.Time, name string, ownTime time.Time) *node 
 }
 
 func (c *cluster) hearReport(now time.Time, r *incident.Report) {
-	c.hearNode(now, r.Node, r.Start)
+	c.hearNode(now, r.Node, latest(r.Start, r.End))
 	c.hearService(now, r.Service, r.Namespace, r.TraceService, r.Node)
 	for _, peer := range r.Peers {
 		c.hearCall(now, r.Service, peer.Name)

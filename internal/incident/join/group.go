@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/microview-io/microview/internal/incident"
 )
 
 const (
 	// A fault that comes back is the same one if the pause was no longer than it had lasted, within these bounds.
 	shortestPause, longestPause = 2 * time.Second, 15 * time.Second
+	// A service that crashes or fills its memory often does so again, whether or not the first time was short.
+	relapsePause = 15 * time.Second
 	// A rollout replaces its pods one by one, so its faults may have longer pauses.
 	rolloutPause = time.Minute
 )
@@ -146,6 +150,12 @@ func (j *Joiner) joinByBlame(trees []*tree) {
 type episode struct {
 	first      *tree
 	start, end time.Time
+	mayRelapse bool
+}
+
+// mayRelapse reports whether a fault is of a kind that comes back by itself.
+func mayRelapse(m *member) bool {
+	return m.suspect.Sign(incident.Died, incident.OutOfMemory, incident.NearLimit) != nil
 }
 
 func (j *Joiner) joinEpisodes(trees []*tree) {
@@ -156,11 +166,13 @@ func (j *Joiner) joinEpisodes(trees []*tree) {
 			continue
 		}
 		last := len(episodes) - 1
-		if last >= 0 && !t.start.After(episodes[last].end.Add(j.pauseAfter(t.root.blamed, episodes[last].start, episodes[last].end))) {
-			episodes[last].first.join(t)
-			episodes[last].end = latest(episodes[last].end, t.end)
+		if last >= 0 && j.continues(t, &episodes[last]) {
+			e := &episodes[last]
+			e.first.join(t)
+			e.end = latest(e.end, t.end)
+			e.mayRelapse = e.mayRelapse || mayRelapse(t.root)
 		} else {
-			episodes = append(episodes, episode{t, t.start, t.end})
+			episodes = append(episodes, episode{t, t.start, t.end, mayRelapse(t.root)})
 		}
 	}
 	// A tree with no harm joins one episode at most, and so cannot tie two together.
@@ -172,10 +184,18 @@ func (j *Joiner) joinEpisodes(trees []*tree) {
 	}
 }
 
+func (j *Joiner) continues(t *tree, e *episode) bool {
+	pause := j.pauseAfter(t.root.blamed, e.start, e.end, e.mayRelapse && mayRelapse(t.root))
+	return !t.start.After(e.end.Add(pause))
+}
+
 // pauseAfter returns for how long a fault of a service may rest and still be the same one.
-func (j *Joiner) pauseAfter(service string, start, end time.Time) time.Duration {
+func (j *Joiner) pauseAfter(service string, start, end time.Time, isRelapse bool) time.Duration {
 	if _, rolledOut := j.cluster.rolloutSign(service, start); rolledOut {
 		return rolloutPause
+	}
+	if isRelapse {
+		return relapsePause
 	}
 	return min(max(end.Sub(start), shortestPause), longestPause)
 }

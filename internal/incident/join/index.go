@@ -1,6 +1,9 @@
 package join
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // index finds the members that may be connected with another.
 type index struct {
@@ -18,7 +21,12 @@ func onsetKeyOf(m *member) onsetKey { return onsetKey{m.report.Namespace, m.onse
 
 // around returns the key, and those of the seconds in which a coincidence may lie.
 func (k onsetKey) around() []onsetKey {
-	return []onsetKey{{k.namespace, k.second - 1}, k, {k.namespace, k.second + 1}}
+	const reach = int64(coincidence / time.Second)
+	var keys []onsetKey
+	for second := k.second - reach; second <= k.second+reach; second++ {
+		keys = append(keys, onsetKey{k.namespace, second})
+	}
+	return keys
 }
 
 func newIndex() index {

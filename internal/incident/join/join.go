@@ -113,6 +113,9 @@ func (j *Joiner) Status(now time.Time, s incident.NodeStatus) {
 			r.End = time.Time{}
 			r.Unwitnessed = false
 			j.update(now, m, r)
+		// A link by coincidence does not hold if only one of the two anomalies goes on.
+		case m.parent != nil && r.Open() != m.parent.report.Open() && !j.cluster.knowsCallsOf(&r):
+			j.touch(m)
 		}
 	}
 }

@@ -17,9 +17,10 @@ const (
 	longestLag, longestLead = 30 * time.Second, 5 * time.Second
 	// A change in traffic follows its cause at once, though a silence takes some time to be found.
 	longestTrafficLag = 10 * time.Second
-	// With no call known, two anomalies must begin within this time, and one must explain leastResemblance of the other.
-	coincidence      = time.Second
-	leastResemblance = 0.5
+	// With no call known, a victim must begin at most slack before its cause and coincidence after it, and that
+	// must explain leastResemblance of it. They must also end together: within endSpread, and a share of their length.
+	coincidence, endSpread     = 2 * time.Second, 10 * time.Second
+	leastResemblance, endShare = 0.5, 0.25
 	// Of the anomalies that begin in one second, only the weightiest are tried as a parent by coincidence.
 	maxCoincident = 8
 	// nearnessBonus lets the time decide between two parents that explain about as much.
@@ -131,7 +132,7 @@ func (l linker) link(m *member) {
 	case m.suspect.Sign(incident.Rival) != nil:
 		best = l.byRival(m)
 	default:
-		for _, find := range []func(*member) choice{l.byCallees, l.byCallers, l.byCoincidence} {
+		for _, find := range []func(*member) choice{l.byCallers, l.byCallees, l.byCoincidence} {
 			best = find(m)
 			if best.score > 0 {
 				break
@@ -211,14 +212,17 @@ func (l linker) behind(calm string, m *member) []*member {
 
 func (l linker) byCallers(m *member) choice {
 	var best choice
-	if m.suspect.HasSymptom() {
+	if m.suspect.HasSymptom() && m.suspect.Sign(incident.Surge) == nil {
 		return best
 	}
 	callers := slices.Sorted(maps.Keys(l.cluster.callers[m.report.Service]))
 	for _, name := range callers[:min(len(callers), maxCallers)] {
 		for _, caller := range l.index.overlapping(name, m) {
 			lag := m.lag(caller)
-			if -slack <= lag && lag <= longestTrafficLag && caller.parent != m && cause.DrivenBy(&m.suspect, &caller.suspect) {
+			isDriven := cause.DrivenBy(&m.suspect, &caller.suspect) && caller.parent != m
+			// A backlog comes when the caller's fault ends, which may be long after its last moment.
+			gotBacklog := cause.GotBacklog(&m.suspect, &caller.suspect) && lag > 0
+			if isDriven && -slack <= lag && lag <= longestTrafficLag || gotBacklog {
 				best.offer(m, caller, cause.LeastExcuse)
 			}
 		}
@@ -234,7 +238,8 @@ func (l linker) byCoincidence(m *member) choice {
 	}
 	for _, key := range onsetKeyOf(m).around() {
 		for _, other := range l.weightiestOf(key) {
-			if other.report.Service == m.report.Service || m.onset.Sub(other.onset).Abs() > coincidence {
+			lag := m.onset.Sub(other.onset)
+			if other.report.Service == m.report.Service || lag < -slack || lag > coincidence || l.endApart(m, other) {
 				continue
 			}
 			resemblance := cause.Resemblance(&m.suspect, &other.suspect)
@@ -245,6 +250,22 @@ func (l linker) byCoincidence(m *member) choice {
 		}
 	}
 	return best
+}
+
+// endApart reports whether one of two anomalies has gone on for long after the other ended.
+func (l linker) endApart(a, b *member) bool {
+	if a.end().After(b.end()) {
+		a, b = b, a
+	}
+	if a.report.Open() {
+		return false
+	}
+	seenUntil := b.end()
+	if n := l.cluster.nodes[b.report.Node]; n != nil {
+		seenUntil = earliest(seenUntil, n.ownTime)
+	}
+	length := a.end().Sub(a.onset)
+	return seenUntil.Sub(a.end()) > endSpread+time.Duration(endShare*float64(length))
 }
 
 func (l linker) weightiestOf(key onsetKey) []*member {

@@ -87,7 +87,7 @@ func (j *Joiner) joinByNode(trees []*tree) {
 }
 
 func (k nodeKey) joinBursts(trees []*tree) {
-	least, spread := leastForNode, coincidence
+	least, spread := leastForNode, slack
 	switch k.kind {
 	case "":
 		least, spread = leastForShared, absenceSpread

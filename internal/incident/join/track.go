@@ -209,7 +209,8 @@ func (j *Joiner) advance(now time.Time, final bool, changes *Changes) (started b
 			return false
 		}
 		// The report of a fault that comes back at the end of the pause takes a moment to arrive.
-		if final || now.Sub(t.closedAt) > j.pauseAfter(t.incident.Service, t.incident.Start, t.lastEnd)+slack/2 {
+		pause := j.pauseAfter(t.incident.Service, t.incident.Start, t.lastEnd, t.anchor != nil && mayRelapse(t.anchor))
+		if final || now.Sub(t.closedAt) > pause+slack/2 {
 			t.end(now, t.lastEnd, changes)
 		}
 		return t.ended()

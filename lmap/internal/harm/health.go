@@ -14,6 +14,8 @@ const (
 	// A stall began some time before the question that it left unanswered: on average half of the default
 	// interval before. A source that is asked less often gets no more, as its stall may as well be short.
 	headStart = 0.05
+	// A source that fails after a stall of so many seconds has run into a timeout, and has not refused.
+	timedOut = 0.5
 	// A start time is computed from the time of the boot, which may move by a second.
 	startJitter = 2
 	// Totals have begun again if they fall below this share of what they were.
@@ -124,7 +126,9 @@ func (h *health) report(s *Scorer) {
 	case h.restarted:
 		s.add(finding)
 	}
-	s.result.Died = s.result.Died || h.dead || h.restarted
+	// A question that was given up after a long wait is still a stall.
+	refused := h.dead && h.waited < timedOut
+	s.result.Died = s.result.Died || refused || h.restarted
 	h.stalling = false
 	h.restarted = false
 }
