@@ -199,7 +199,7 @@ func (j *Joiner) flush(now time.Time, final bool) Changes {
 func (j *Joiner) collectMembers(changes *Changes) {
 	for _, m := range j.members {
 		id := ""
-		if m.tracked != nil && m.tracked.started() {
+		if m.isTold() {
 			id = m.tracked.id
 		}
 		if m.unsaved || id != m.savedIncident {

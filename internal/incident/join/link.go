@@ -236,8 +236,15 @@ func (l linker) byCoincidence(m *member) choice {
 	if l.cluster.knowsCallsOf(&m.report) {
 		return best
 	}
+	// A coincidence is too weak a reason to take back an incident that people have been told of.
+	isToldApart := func(other *member) bool {
+		return m.tracked != other.tracked && m.isTold() && other.isTold()
+	}
 	for _, key := range onsetKeyOf(m).around() {
 		for _, other := range l.weightiestOf(key) {
+			if isToldApart(other) {
+				continue
+			}
 			lag := m.onset.Sub(other.onset)
 			if other.report.Service == m.report.Service || lag < -slack || lag > coincidence || l.endApart(m, other) {
 				continue

@@ -76,6 +76,9 @@ func (m *member) take(now time.Time, r incident.Report) {
 	}
 }
 
+// isTold reports whether its incident has started.
+func (m *member) isTold() bool { return m.tracked != nil && m.tracked.started() }
+
 func (m *member) end() time.Time {
 	if m.report.Open() {
 		return endOfTime

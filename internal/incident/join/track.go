@@ -57,7 +57,7 @@ func (j *Joiner) placeLate(now time.Time, group []*member, changes *Changes) []*
 	var rest []*member
 	grown := map[*tracked]bool{}
 	for _, m := range group {
-		if m.tracked == nil || !m.tracked.started() {
+		if !m.isTold() {
 			i := slices.IndexFunc(ended, func(t *tracked) bool { return t.mayTakeLate(m) })
 			if i >= 0 {
 				m.dropTracked()
