@@ -49,7 +49,15 @@ func Excuse(caller, callee *Suspect, peer string) float64 {
 func areGross(caller *Suspect, peer string) bool {
 	slow := find(caller.Signs, incident.SlowCalls, peer)
 	failing := find(caller.Signs, incident.FailingCalls, peer)
-	return slow != nil && rise(slow) >= timeoutSeconds || failing != nil && failing.Strength >= harmStrength
+	return slow != nil && mayTimeOut(slow) || failing != nil && failing.Strength >= harmStrength
+}
+
+// mayTimeOut reports whether a delay is long enough for callers to give up. In an unknown unit that takes a tenfold rise.
+func mayTimeOut(delay *incident.Sign) bool {
+	if delay.Unit == "s" {
+		return rise(delay) >= timeoutSeconds
+	}
+	return delay.Observed >= 10*delay.Expected
 }
 
 // excuseByCalls compares what the calls to a peer have lost with what the caller's own requests have.
@@ -61,7 +69,7 @@ func excuseByCalls(caller *Suspect, peer string) float64 {
 		switch {
 		case slow != nil:
 			excuse = part(calls, slow)
-		case !delayed && failing == nil, rise(calls) >= timeoutSeconds:
+		case !delayed && failing == nil, mayTimeOut(calls):
 			excuse = 1
 		case delayed:
 			excuse = vagueExcuse
@@ -108,9 +116,9 @@ func Resemblance(caller, callee *Suspect) float64 {
 	if callee.Sign(incident.Stalled) != nil {
 		return 1
 	}
-	share := max(delayResemblance(caller, callee), failureResemblance(caller, callee))
+	share := symptomResemblance(caller, callee)
 	switch {
-	case callee.Sign(incident.Silent) != nil && caller.HasSymptom():
+	case callee.hasFallenSilent() && caller.HasSymptom():
 		return max(share, likelyExcuse)
 	case !callee.HasSymptom() && callee.Sign(incident.RolledOut, incident.NearLimit, incident.Rival, incident.Pressure, incident.Busy) != nil:
 		return vagueExcuse
@@ -119,35 +127,61 @@ func Resemblance(caller, callee *Suspect) float64 {
 	}
 }
 
-func delayResemblance(caller, callee *Suspect) float64 {
-	own, theirs := caller.felt(incident.Slow), callee.Sign(incident.Slow)
-	delayed := caller.felt(delayKinds...) != nil || caller.felt(incident.SlowCalls) != nil
-	switch {
-	case callee.Sign(delayKinds...) == nil:
+// symptomResemblance weighs the caller's delay and its failures, since a callee may explain one and not the other.
+func symptomResemblance(caller, callee *Suspect) float64 {
+	delay := caller.felt(incident.Slow, incident.Waiting, incident.Stalled, incident.SlowCalls)
+	failure := caller.felt(incident.Failing, incident.FailingCalls)
+	if delay == nil && failure == nil {
+		delay = caller.Sign(incident.Silent)
+	}
+	explained, total := 0.0, 0.0
+	if delay != nil {
+		total += weightOf(*delay)
+		explained += weightOf(*delay) * delayResemblance(delay, callee)
+	}
+	if failure != nil {
+		total += weightOf(*failure)
+		explained += weightOf(*failure) * failureResemblance(failure, callee)
+	}
+	if total == 0 {
 		return 0
-	case own != nil && theirs != nil:
-		// The excesses say little here, because the callee has other callers too.
-		return part(withoutExcess(theirs), own)
-	case delayed, caller.Sign(incident.Silent) != nil:
+	}
+	return explained / total
+}
+
+func delayResemblance(delay *incident.Sign, callee *Suspect) float64 {
+	slow := callee.Sign(incident.Slow)
+	switch {
+	case slow != nil && delay.Kind == incident.Slow:
+		return part(slow, delay) * credit(slow, delay)
+	case callee.Sign(delayKinds...) != nil:
 		return likelyExcuse
-	case theirs == nil || rise(theirs) >= timeoutSeconds:
+	case callee.Sign(incident.Failing) != nil:
+		// A caller that tries again is slow, and does not fail.
 		return vagueExcuse
 	default:
 		return 0
 	}
 }
 
-func failureResemblance(caller, callee *Suspect) float64 {
-	own, theirs := caller.felt(incident.Failing, incident.FailingCalls), callee.Sign(incident.Failing)
-	switch {
-	case theirs == nil:
-		return 0
-	case own != nil:
-		return part(withoutExcess(theirs), own)
-	default:
-		// A caller that tries again is slow, and does not fail.
-		return vagueExcuse
+func failureResemblance(failure *incident.Sign, callee *Suspect) float64 {
+	share := 0.0
+	if failing := callee.Sign(incident.Failing); failing != nil {
+		share = part(failing, failure) * credit(failing, failure)
 	}
+	if delay := callee.Sign(delayKinds...); delay != nil && (delay.Kind != incident.Slow || mayTimeOut(delay)) {
+		share = max(share, vagueExcuse)
+	}
+	return share
+}
+
+// credit discounts a callee's sign that is barely above its noise, if the caller's is clear.
+func credit(theirs, own *incident.Sign) float64 {
+	needed := min(own.Strength, harmStrength)
+	if theirs.Strength >= needed {
+		return 1
+	}
+	return theirs.Strength * theirs.Strength / (needed * needed)
 }
 
 func withoutExcess(sign *incident.Sign) *incident.Sign {

@@ -2,22 +2,30 @@ package cause
 
 import (
 	"maps"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/microview-io/microview/internal/incident"
 )
 
-// A break of this many usual steps after the fault's first row ends the fault. What follows is another recording.
-const breakSteps = 50
-
 // Explain ranks the services of a recording in which a fault began at about a given time. The tables are by
 // service. The calls add to those that the features' peer labels show. It returns every service that has some blame.
 func Explain(tables map[string]incident.Table, at time.Time, calls []incident.Call) []incident.Cause {
 	suspects := map[string]*Suspect{}
-	for service, table := range tables {
+	end := at
+	for _, table := range tables {
+		if times := untilBreak(table, at).Times; len(times) > 0 && times[len(times)-1].After(end) {
+			end = times[len(times)-1]
+		}
+	}
+	for service, whole := range tables {
+		table := untilBreak(whole, at)
 		s := &Suspect{Service: service, Namespace: incident.NamespaceOf(service), Presence: Watched}
-		s.Signs, s.Peers = new(Meter).Measure(untilBreak(table, at), Rows{NormalUntil: at, FaultFrom: at})
+		s.Signs, s.Peers = new(Meter).Measure(table, Rows{NormalUntil: at, FaultFrom: at})
+		if sign, found := gapSign(table, at, end); found {
+			s.Signs = Merge(s.Signs, sign)
+		}
 		suspects[service] = s
 	}
 	for _, call := range calls {
@@ -66,4 +74,36 @@ func untilBreak(table incident.Table, at time.Time) incident.Table {
 	// The columns may stay longer, since no row is read that has no time.
 	table.Times = table.Times[:end]
 	return table
+}
+
+// gapSign finds a service that gave samples steadily until a fault, and then none for a while. Live, its agent would have said so.
+func gapSign(table incident.Table, at, end time.Time) (incident.Sign, bool) {
+	const strength, leastSteps, beyondUsual = 0.6, 2.5, 2
+	var observed []time.Time
+	for row, t := range table.Times {
+		if slices.ContainsFunc(table.Columns, func(c incident.Column) bool { return !math.IsNaN(c.Values[row]) }) {
+			observed = append(observed, t)
+		}
+	}
+	before, _ := slices.BinarySearchFunc(observed, at, time.Time.Compare)
+	if before < 2 {
+		return incident.Sign{}, false
+	}
+	step := usualStep(observed[:before])
+	usual := step
+	for i := 1; i < before; i++ {
+		if gap := observed[i].Sub(observed[i-1]); gap < breakSteps*step {
+			usual = max(usual, gap)
+		}
+	}
+	limit := max(time.Duration(leastSteps*float64(step)), beyondUsual*usual)
+	if at.Sub(observed[before-1]) > limit {
+		return incident.Sign{}, false
+	}
+	var longest time.Duration
+	observed = append(observed, end.Add(step))
+	for i := before; i < len(observed); i++ {
+		longest = max(longest, observed[i].Sub(observed[i-1]))
+	}
+	return incident.Sign{Kind: incident.Stalled, Observed: (longest - step).Seconds(), Unit: "s", Strength: strength}, longest > limit
 }

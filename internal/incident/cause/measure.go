@@ -13,8 +13,11 @@ import (
 )
 
 const (
-	// A change is a sign from this many standard errors on, if it also passes the history's own record by recordMargin.
-	leastDeviation, recordMargin = 3.5, 1.3
+	// A change is a sign from this many standard errors on. Where the history's own record is above
+	// usualRecord, the metric has heavy tails, and its deviations are scaled down to match.
+	leastDeviation, usualRecord = 3.5, 2.7
+	// A break of this many usual steps parts two recordings.
+	breakSteps = 50
 	// A deviation of this size has the full strength.
 	fullDeviation = 3000
 	// Calls have gone on as usual if at least so many were due, and at least healthyShare of them were answered.
@@ -47,6 +50,10 @@ type reading struct {
 	first int
 	// requestRate is the column of the service's main stream of requests, or nil.
 	requestRate *incident.Column
+	// requestsAreRows is set if that column is a gauge, which is taken to count the requests of its row.
+	requestsAreRows bool
+	// delays has the excess of the mean latency of the requests, and by peer that of the calls.
+	delays map[string]float64
 }
 
 // Measure returns the strongest sign of each kind and peer, the strongest first, and the peers that the service calls.
@@ -58,12 +65,15 @@ func (m *Meter) Measure(table incident.Table, rows Rows) ([]incident.Sign, []inc
 		features[i] = featureOf(column.Metric, column.Description)
 		roles[features[i].role] = true
 	}
+	if !roles[requests] {
+		r.requestsAreRows = takeLoadForRequests(features)
+	}
 	r.chooseRequestRate(features)
 
 	var signs []incident.Sign
 	healthy := map[string]bool{}
 	for i, f := range features {
-		if f.role == otherLatency && !roles[latency] {
+		if f.role == otherLatency && (!roles[latency] || r.requestsAreRows) {
 			f.role = latency
 		}
 		column := &table.Columns[i]
@@ -74,6 +84,7 @@ func (m *Meter) Measure(table incident.Table, rows Rows) ([]incident.Sign, []inc
 			healthy[f.peer] = healthy[f.peer] || f.role == calls && r.wentOn(f, column)
 		}
 	}
+	r.addDelays(signs)
 	if roles[waiting] && find(signs, incident.Waiting, "") == nil {
 		markIdle(signs)
 	}
@@ -84,7 +95,7 @@ func (m *Meter) read(table incident.Table, rows Rows) *reading {
 	if m.normals == nil {
 		m.normals = map[string]normal{}
 	}
-	r := &reading{Meter: m, table: table, rows: rows, columns: map[string]*incident.Column{}, step: usualStep(table.Times).Seconds()}
+	r := &reading{Meter: m, table: table, rows: rows, columns: map[string]*incident.Column{}, delays: map[string]float64{}, step: usualStep(table.Times).Seconds()}
 	for i := range table.Columns {
 		r.columns[table.Columns[i].Metric] = &table.Columns[i]
 	}
@@ -106,6 +117,22 @@ func usualStep(times []time.Time) time.Duration {
 	return steps[(len(steps)-1)/2]
 }
 
+// takeLoadForRequests is for a service with no counter of requests, as in a table of rates that were exported from
+// a dashboard. If it has just one gauge of load, that stands for its requests.
+func takeLoadForRequests(features []feature) bool {
+	var gauges []*feature
+	for i := range features {
+		f := &features[i]
+		if f.role == noRole && f.peer == "" && f.description.Category() == lmap.CategoryLoad && f.description.Part() == lmap.PartLevel {
+			gauges = append(gauges, f)
+		}
+	}
+	if len(gauges) == 1 {
+		gauges[0].role = requests
+	}
+	return len(gauges) == 1
+}
+
 // chooseRequestRate takes the busiest, since a service often counts the same requests in several ways.
 func (r *reading) chooseRequestRate(features []feature) {
 	busiest := 0.0
@@ -124,17 +151,23 @@ func (r *reading) chooseRequestRate(features []feature) {
 // samplesOf returns a column's observed values in the rows from one index up to another, in the description's unit.
 func (r *reading) samplesOf(f feature, column *incident.Column, from, to int, calmOnly bool) (s samples, rows []int) {
 	rate := r.columns[f.rateName()]
+	if rate == nil && r.requestsAreRows && (f.role == latency || f.role == otherLatency || f.role == availability) {
+		rate = r.requestRate
+	}
 	for i := from; i < to; i++ {
 		x := column.Values[i] * f.description.Scale()
 		if math.IsNaN(x) || math.Abs(x) > largestValue || calmOnly && r.table.Anomalous != nil && r.table.Anomalous[i] {
 			continue
 		}
 		if rate != nil {
-			if weight := rate.Values[i]; weight > 0 && weight < largestValue {
-				s.weights = append(s.weights, weight)
-			} else {
+			count := rate.Values[i]
+			if isRate(rate.Description) {
+				count *= r.step
+			}
+			if isCount := count > 0 && count < largestValue; !isCount {
 				continue
 			}
+			s.weights = append(s.weights, count)
 		}
 		s.values = append(s.values, x)
 		rows = append(rows, i)
@@ -151,6 +184,10 @@ func (r *reading) normalOf(f feature, column *incident.Column) (normal, bool) {
 	}
 	until, _ := slices.BinarySearchFunc(r.table.Times, r.rows.NormalUntil, time.Time.Compare)
 	history, _ := r.samplesOf(f, column, 0, until, true)
+	recent, _ := r.samplesOf(f, column, r.lastBreak(until), until, true)
+	if len(recent.values) >= recordFrom {
+		history = recent
+	}
 	rule := rules[f.role]
 	if len(history.values) == 0 && rule.zeroUntilSeen {
 		history = samples{values: []float64{0}}
@@ -159,8 +196,22 @@ func (r *reading) normalOf(f feature, column *incident.Column) (normal, bool) {
 		return normal{}, false
 	}
 	n := normalOf(history, rule.floorFor(f))
+	if len(recent.values) > 0 && len(recent.values) < len(history.values) {
+		n = n.movedTo(recent, rule.floorFor(f))
+	}
 	r.normals[f.name] = n
 	return n, true
+}
+
+// lastBreak returns the first of the rows that lead up to a given one with no long break.
+func (r *reading) lastBreak(row int) int {
+	times := r.table.Times
+	for i := min(row, len(times)-1); i > 0; i-- {
+		if times[i].Sub(times[i-1]).Seconds() > breakSteps*r.step {
+			return i
+		}
+	}
+	return 0
 }
 
 func (r *reading) signsOf(f feature, column *incident.Column) []incident.Sign {
@@ -169,17 +220,18 @@ func (r *reading) signsOf(f feature, column *incident.Column) []incident.Sign {
 		return nil
 	}
 	fault, rows := r.samplesOf(f, column, r.first, len(r.table.Times), false)
+	if isMeanLatency(f) && fault.weights != nil {
+		r.delays[f.peer] = max(r.delays[f.peer], r.excess(fault, n.level), leastExcess)
+	}
 	rule := rules[f.role]
 	var signs []incident.Sign
-	for _, test := range []test{{rule.rise, 1, n.highest}, {rule.fall, -1, n.lowest}} {
+	for _, test := range []test{{rule.rise, 1}, {rule.fall, -1}} {
 		if test.kind == "" {
 			continue
 		}
 		worst := n.strongest(fault, test.direction)
-		deviation := 0.0
-		if worst.deviation >= test.record*recordMargin {
-			deviation = r.credibleDeviation(f, n, worst)
-		}
+		worst.deviation /= max(1, n.record(test.direction, len(fault.values))/usualRecord)
+		deviation := r.credibleDeviation(f, n, worst)
 		if (f.role == failures || f.role == callFailures) && f.description.Unit() == "1/s" {
 			worst, deviation = r.overWholeFault(n, fault, worst, deviation)
 		}
@@ -196,26 +248,59 @@ func (r *reading) signsOf(f feature, column *incident.Column) []incident.Sign {
 	return signs
 }
 
+// leastExcess stands for an excess that was measured and is none, since 0 means that it is not known.
+const leastExcess = 1e-9
+
+// addDelays gives a slowdown that only a quantile has shown the excess of the mean.
+func (r *reading) addDelays(signs []incident.Sign) {
+	for i := range signs {
+		if sign := &signs[i]; sign.Kind == incident.Slow || sign.Kind == incident.SlowCalls {
+			sign.Excess = r.delays[sign.Peer]
+		}
+	}
+}
+
 // test looks for a change in one direction.
 type test struct {
-	kind              incident.SignKind
-	direction, record float64
+	kind      incident.SignKind
+	direction float64
 }
 
-// credibleDeviation holds a rate of events to what their number can show. One failure in a tenth of a
-// second is a high rate, and no evidence.
+// credibleDeviation holds a change in a number of events to what that number can show. One failure in a
+// tenth of a second is a high rate, and no evidence.
 func (r *reading) credibleDeviation(f feature, n normal, worst stretch) float64 {
-	if f.description.Unit() != "1/s" || f.role == kills || f.role == crashes {
+	switch {
+	case f.role == kills, f.role == crashes:
+		return worst.deviation
+	case f.description.Unit() == "1/s":
+		return min(worst.deviation, r.countDeviation(n, worst))
+	case f.role == requests:
+		return min(worst.deviation, poissonDeviation(worst.mean*float64(worst.count), n.level*float64(worst.count)))
+	case f.role == availability && r.requestsAreRows:
+		whole := wholeShare(n.level)
+		return min(worst.deviation, poissonDeviation((1-worst.mean/whole)*worst.weight, (1-n.level/whole)*worst.weight))
+	default:
 		return worst.deviation
 	}
-	return min(worst.deviation, r.countDeviation(n, worst))
 }
 
-// countDeviation is that of a stretch's number of events, if they come independently.
+// wholeShare returns 100 for an availability that is given in percent, and otherwise 1.
+func wholeShare(usual float64) float64 {
+	if usual > 1 {
+		return 100
+	}
+	return 1
+}
+
+// countDeviation is that of a stretch of a rate a second.
 func (r *reading) countDeviation(n normal, s stretch) float64 {
 	seconds := r.step * float64(s.count)
-	usual := max(0, n.level*seconds)
-	return math.Abs(s.mean*seconds-usual) / math.Sqrt(usual+0.5)
+	return poissonDeviation(s.mean*seconds, n.level*seconds)
+}
+
+// poissonDeviation is that of a number of events that come independently. The half keeps it finite where none are usual.
+func poissonDeviation(count, usual float64) float64 {
+	return math.Abs(count-usual) / math.Sqrt(max(0, usual)+0.5)
 }
 
 // overWholeFault widens the worst stretch of failures to all the time in which they were frequent. A mild
@@ -238,20 +323,20 @@ func (r *reading) overWholeFault(n normal, fault samples, worst stretch, deviati
 func (r *reading) refine(sign *incident.Sign, f feature, fault samples, worstRows []int) {
 	switch f.role {
 	case latency, callLatency:
-		if fault.weights != nil && !isQuantile(f) {
-			sign.Excess = r.excess(fault, sign.Expected)
+		if fault.weights != nil && isMeanLatency(f) {
+			sign.Excess = r.delays[f.peer]
 		}
 	case failures, callFailures:
 		if sign.Unit == "1/s" {
-			sign.Excess = r.excess(fault, sign.Expected)
+			sign.Excess = max(0, r.excess(fault, sign.Expected))
 			r.asShare(sign, r.rateBeside(f), worstRows)
 		}
 	case requests:
 		sign.Excess = max(0, r.excess(fault, sign.Expected))
 	case availability:
-		whole := 1.0
-		if sign.Expected > 1 {
-			whole = 100
+		whole := wholeShare(sign.Expected)
+		if fault.weights != nil {
+			sign.Excess = max(0, -r.excess(fault, sign.Expected)/whole)
 		}
 		sign.Observed = 1 - sign.Observed/whole
 		sign.Expected = 1 - sign.Expected/whole
@@ -270,7 +355,11 @@ func (r *reading) excess(fault samples, level float64) float64 {
 	for i, x := range fault.values {
 		sum += (x - level) * fault.weight(i)
 	}
-	return sum * r.step / r.span
+	// A weight is the number of requests in a row, and a value that has none is already one a second.
+	if fault.weights == nil {
+		sum *= r.step
+	}
+	return sum / r.span
 }
 
 // rateBeside returns the column that counts the requests or calls of which a feature counts the failures.

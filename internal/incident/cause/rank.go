@@ -2,6 +2,7 @@ package cause
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/microview-io/microview/internal/incident"
@@ -33,6 +34,8 @@ type node struct {
 	*Suspect
 	// excuses lead to the suspects that explain its symptoms, and accusers to those whose symptoms it explains.
 	excuses, accusers []*edge
+	// reach says how large its harm is beside that of the others, from leastReach to 1.
+	reach float64
 	// moving is the blame that may still flow on, and blame is what has come to rest.
 	moving, blame float64
 }
@@ -93,20 +96,63 @@ func connect(suspects []*Suspect) []*node {
 	}
 	for _, n := range nodes {
 		n.excuses = slices.DeleteFunc(n.excuses, isPrivateMatter)
+		n.dropAbandoned()
 		for _, e := range n.excuses {
 			e.share *= calmCalleeFactor(e, byName)
 		}
 	}
+	compareHarms(nodes)
 	for _, n := range nodes {
-		total := 0.0
-		for _, e := range n.excuses {
-			total += e.share
-		}
-		for _, e := range n.excuses {
-			e.share /= max(1, total)
-		}
+		n.divideExcuses()
 	}
 	return nodes
+}
+
+// leastReach is that of a service whose harm is a hundredth of the largest, or less.
+const leastReach = 0.1
+
+// compareHarms sets each node's reach, from the time that its requests lost and the number that failed. A
+// sharp change in a service with a few requests is seldom what the others suffer from.
+func compareHarms(nodes []*node) {
+	kinds := []incident.SignKind{incident.Slow, incident.Failing}
+	largest := map[incident.SignKind]float64{}
+	for _, n := range nodes {
+		for _, kind := range kinds {
+			if sign := n.Sign(kind); sign != nil {
+				largest[kind] = max(largest[kind], sign.Excess)
+			}
+		}
+	}
+	for _, n := range nodes {
+		for _, kind := range kinds {
+			sign := n.Sign(kind)
+			switch {
+			case sign == nil:
+			case sign.Excess == 0:
+				n.reach = 1
+			default:
+				n.reach = max(n.reach, leastReach, math.Sqrt(sign.Excess/largest[kind]))
+			}
+		}
+		// Requests that have no answer yet are in no excess.
+		if n.reach == 0 || n.HasFault() || n.Sign(incident.Waiting, incident.Stalled, incident.Rival) != nil {
+			n.reach = 1
+		}
+	}
+}
+
+// divideExcuses is for callees that together explain more than all. Those with the larger harm get more.
+func (n *node) divideExcuses() {
+	total, claimed := 0.0, 0.0
+	for _, e := range n.excuses {
+		total += e.share
+		claimed += e.share * e.to.reach * e.to.reach
+	}
+	for _, e := range n.excuses {
+		if total > 1 {
+			e.share *= e.to.reach * e.to.reach / claimed
+		}
+	}
 }
 
 func (n *node) findExcuses(byName map[string]*node) {
@@ -149,6 +195,16 @@ func hasPeer(n *node, name string) bool {
 // from. People know that service and not the address, so it stays the cause, and its reason names the address.
 func isPrivateMatter(e *edge) bool { return e.to.Presence == Unknown && len(e.to.accusers) < 2 }
 
+// dropAbandoned takes back the excuses of callees that have only fallen silent, if several have. It is then the caller that has stopped calling.
+func (n *node) dropAbandoned() {
+	isOnlySilent := func(e *edge) bool {
+		return !e.isRival && e.to.hasFallenSilent() && !e.to.HasFault() && !e.to.HasSymptom() && !hasCallSign(n.Signs, e.to.Service)
+	}
+	if others := slices.DeleteFunc(slices.Clone(n.excuses), isOnlySilent); len(n.excuses)-len(others) > 1 {
+		n.excuses = others
+	}
+}
+
 // calmCalleeFactor divides the blame for calls that are slow although their callee is not. If the caller's
 // calls to its other peers are slow too, the fault is on its side.
 func calmCalleeFactor(e *edge, byName map[string]*node) float64 {
@@ -176,6 +232,7 @@ func calmCalleeFactor(e *edge, byName map[string]*node) float64 {
 func flow(nodes []*node) {
 	for _, n := range nodes {
 		n.moving, n.blame = n.weights()
+		n.moving *= n.reach
 	}
 	// What a victim shows beside its symptoms, such as memory for the requests that wait, is likely an effect too.
 	for _, n := range nodes {
@@ -207,7 +264,7 @@ func flow(nodes []*node) {
 	// Blame that still moves goes round in a cycle of calls.
 	for _, n := range nodes {
 		symptoms, _ := n.weights()
-		n.blame += n.moving + symptoms*victimShare
+		n.blame += n.moving + symptoms*n.reach*victimShare
 	}
 }
 

@@ -212,6 +212,8 @@ func eventClause(s incident.Sign) string {
 		return "it was stopped or down for " + value(s.Observed, "s")
 	case s.Kind == incident.Stopped:
 		return "it was stopped or down"
+	case s.Observed > 0:
+		return "it gave no samples for " + value(s.Observed, "s")
 	default:
 		return "it stopped answering"
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/lmap"
+	"github.com/microview-io/microview/lmap/metric"
 )
 
 // rule says which changes of the features with one role are signs.
@@ -79,4 +80,9 @@ func (r rule) isLarge(f feature, usual, observed float64) bool {
 	return high >= r.factor*low && math.Abs(observed-usual) >= amount
 }
 
-func isQuantile(f feature) bool { return f.description.Part() == lmap.PartQuantile }
+// isMeanLatency reports whether a feature is the mean time of requests or calls, as against a quantile of it.
+func isMeanLatency(f feature) bool {
+	part := f.description.Part()
+	isMean := part == lmap.PartMean || part == lmap.PartLevel && f.description.Signal() == metric.Latency
+	return isMean && (f.role == latency || f.role == callLatency)
+}

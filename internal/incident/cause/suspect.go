@@ -102,7 +102,7 @@ func (s *Suspect) felt(kinds ...incident.SignKind) *incident.Sign {
 	if sign.Kind == incident.Failing || sign.Kind == incident.FailingCalls {
 		own, other = other, own
 	}
-	isGross := sign.Kind == incident.Stalled || sign.Unit == "s" && rise(sign) >= timeoutSeconds
+	isGross := sign.Kind == incident.Stalled || sign.Unit == "s" && mayTimeOut(sign)
 	if slices.Contains(s.Impacts, other) && !slices.Contains(s.Impacts, own) && !isGross {
 		return nil
 	}
@@ -123,6 +123,13 @@ func (s *Suspect) HasFault() bool { return s.Sign(faultKinds...) != nil }
 // HasSymptom reports whether its requests or calls are slow or failing.
 func (s *Suspect) HasSymptom() bool {
 	return s.Sign(delayKinds...) != nil || s.Sign(callKinds...) != nil || s.Sign(incident.Failing) != nil
+}
+
+// hasFallenSilent reports whether it answers next to nothing, as one that hangs does.
+func (s *Suspect) hasFallenSilent() bool {
+	const silentShare = 0.2
+	silent := s.Sign(incident.Silent)
+	return silent != nil && silent.Observed <= silentShare*silent.Expected
 }
 
 // Weight says how strongly its signs speak of a fault.

@@ -29,6 +29,8 @@ type health struct {
 	// waited is the length of the present stall. stalled is the time that the source has lately spent in stalls,
 	// less the share of the time that is no saturation, so that short ones which follow each other add up.
 	waited, stalled float64
+	// longestWait is that of the questions since the last answer.
+	longestWait float64
 
 	// down is the flag that is 0 in this observation after having been 1, and downFor is how long some flag has been.
 	down    *feature
@@ -61,12 +63,14 @@ func (h *health) stall(waited float64) {
 	h.stalling = true
 	h.stalled += max(0, waited-h.waited)
 	h.waited = waited
+	h.longestWait = max(h.longestWait, waited)
 }
 
 // begin starts an observation, which is an answer.
 func (h *health) begin() {
 	h.stalling = false
 	h.waited = 0
+	h.longestWait = 0
 	h.dead = false
 	h.down = nil
 	h.requestsNow, h.requestsBefore = 0, 0
@@ -127,7 +131,7 @@ func (h *health) report(s *Scorer) {
 		s.add(finding)
 	}
 	// A question that was given up after a long wait is still a stall.
-	refused := h.dead && h.waited < timedOut
+	refused := h.dead && h.longestWait < timedOut
 	s.result.Died = s.result.Died || refused || h.restarted
 	h.stalling = false
 	h.restarted = false
