@@ -139,6 +139,9 @@ collector:
   # Keep only marked traces, and baseProbability of the rest. Turn this off if
   # applications sample at the head, or if the destination does the tail sampling.
   tailSampling: true
+  # Which of an anomaly's traces are marked: all, or symptoms for those that failed or
+  # were slow, and a few others. Spans then wait 3 s, for the hub to name their incident.
+  keep: all
   # The share of traces that is kept when nothing is wrong.
   baseProbability: 0.01
   # The budget of all replicas together, for marked traces and for boosted ones.

@@ -26,7 +26,7 @@ const (
 	maxReplicas  = 64
 )
 
-// Health is told how the replicas are doing.
+// Health is told how the replicas are doing, by one call at a time.
 type Health interface {
 	// Broke records that a stream could not be opened or kept, and will be tried again.
 	Broke(cause error)

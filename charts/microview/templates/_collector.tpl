@@ -29,6 +29,10 @@ processors:
   memory_limiter: {check_interval: 1s, limit_percentage: 80, spike_limit_percentage: 20}
   microview:
     max_traces_per_second: {{ div $c.maxTracesPerSecond $c.replicas | max 1 }}
+    {{- if eq ($c.keep | default "all") "symptoms" }}
+    keep: symptoms
+    wait: 3s
+    {{- end }}
   {{- if $c.tailSampling }}
   tail_sampling:
     decision_wait: 10s

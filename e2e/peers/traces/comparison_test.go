@@ -162,6 +162,9 @@ func TestComparison(t *testing.T) {
 			count(symptoms[i], func(r shop.Request) bool { return bystanders[r.ID] }), alarms(watch, f))
 	}
 	check(t, table.Flush())
+	if *practice || *uneven {
+		return
+	}
 
 	for m, least := range map[*mode]float64{ourHead: 90, ourTail: 99, ourSymptoms: 95} {
 		if got, cost := percent(all, m.whole), percent(requests, m.has); !(got >= least && cost <= 10) {
