@@ -19,10 +19,10 @@ import (
 )
 
 const (
-	// New calls are sent within newCallsInterval. The hub forgets a call that it does not hear of, so all
-	// are sent again at allCallsInterval.
+	// New calls are sent within newCallsInterval. The hub forgets a call that it does not hear of, and ignores
+	// one whose services no agent has named yet. So all are sent again at allCallsInterval.
 	newCallsInterval = 250 * time.Millisecond
-	allCallsInterval = 30 * time.Second
+	allCallsInterval = 10 * time.Second
 	// callsPerMessage keeps a message of the longest names under 1 MiB.
 	callsPerMessage = 1024
 	maxHubs         = 64

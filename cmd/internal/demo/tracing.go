@@ -49,7 +49,8 @@ func startTracing(ctx context.Context, cfg *Config) (tracing shop.Tracing, stop 
 		return tracing, nil, err
 	}
 	cfg.Agent.Hooks[resource.Name] = hook
-	_, _ = fmt.Fprintf(cfg.Stderr, "The traces of each anomaly, and 1%% of the rest, reach %s about 10 s later. In Jaeger, search for the tag microview.anomaly=true.\n",
+	_, _ = fmt.Fprintf(cfg.Stderr, "The failed and slow traces of each anomaly, and 1%% of the rest, reach %s about 15 s later.\n"+
+		"In Jaeger, search for the tag microview.incident.id=ID, or microview.anomaly=true.\n",
 		cfg.OTLP.Address())
 	return shop.Tracing{Endpoint: shop.Endpoint{URL: "http://" + c.otlp, GRPC: true}, Probability: 1}, func() {
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)

@@ -26,7 +26,7 @@ type Link struct {
 }
 
 // New returns a link that gives hearCalls the calls that spans show, between values of service.name.
-// It does so from several goroutines, and again every 30 s for as long as a call is in use.
+// It does so from several goroutines, and again every 10 s for as long as a call is in use.
 func New(log *slog.Logger, hearCalls func([]incident.Call)) *Link {
 	return &Link{log: log, hearCalls: hearCalls, journal: newJournal(), metrics: newMetrics()}
 }
