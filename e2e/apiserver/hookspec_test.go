@@ -8,7 +8,8 @@ import (
 )
 
 func TestTheAPIServerTakesEveryDestination(t *testing.T) {
-	_, err := program("", "kubectl", "create", "--dry-run=server", "-f", "../../cmd/internal/manifest/testdata/hooks.v1alpha1.yaml")
+	_, err := program("", "kubectl", "create", "--dry-run=server", "-f", "../../cmd/internal/manifest/testdata/hooks.v1alpha1.yaml",
+		"-f", "../../config/samples/hook.yaml", "-f", "../../config/samples/alertmanager-hook.yaml", "-f", "../../config/samples/slack-hook.yaml")
 	check(t, err)
 }
 
@@ -22,6 +23,10 @@ func TestTheAPIServerRefusesABadDestination(t *testing.T) {
 		{"otlp: {url: 'https://h', tls: {cert: " + entry + "}}", "both of cert and key"},
 		{"pull: {bearerToken: " + entry + "}", "protect listen"},
 		{"alertmanager: {urls: ['http://h'], labels: {node: a}}", "not service, namespace"},
+		{"alertmanager: {urls: ['http://h'], incidents: true, labels: {incident: a}}", "the incident's ID"},
+		{"alertmanager: {urls: ['http://h'], groupInterval: 1m}", "only with incidents"},
+		{"otlp: {url: 'http://h', incidents: true, signals: [metrics]}", "must have logs"},
+		{"slack: {}", "exactly one of url and urlFrom"},
 		{"webhook: {url: 'http://h', headers: [{name: a}]}", "exactly one of value and valueFrom"},
 		{"webhook: {url: 'http://h', bearerToken: " + entry + ", basicAuth: {username: " + entry + ", password: " + entry + "}}", "at most one of"},
 	} {

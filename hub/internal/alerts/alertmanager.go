@@ -87,9 +87,12 @@ func (a alertmanager) next(d *delivery, now time.Time) (incident.EventKind, time
 		return incident.Updated, now
 	case !v.Open() && !now.Before(p.Hold):
 		return incident.Ended, now
+	case v.Open() != p.Last.Open():
+		// The alert goes on firing, but says at once that the incident is over.
+		return incident.Updated, now
 	}
 	due := p.Sent.Add(a.refresh)
-	if d.hasNews() || v.Open() != p.Last.Open() {
+	if d.hasNews() {
 		due = earlier(due, p.Sent.Add(updateSpacing))
 	}
 	if !v.Open() {

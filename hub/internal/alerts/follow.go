@@ -55,15 +55,15 @@ func (s *sender) deliveriesFor(ctx context.Context, changes []store.Change) ([]s
 		return nil, err
 	}
 	var rows []store.Delivery
-	now := time.Now()
+	latest := time.Now()
 	for i := range changes {
 		in := &changes[i].Incident
 		at := slices.IndexFunc(known, func(row store.Delivery) bool { return row.Incident == in.ID })
+		// The microseconds keep the order of the changes.
+		now := latest.Add(time.Duration(i-len(changes)) * time.Microsecond)
 		switch {
 		case at < 0 && s.concerns(in):
-			// The microseconds keep the order of the changes.
-			due := now.Add(time.Duration(i-len(changes)) * time.Microsecond)
-			rows = append(rows, store.Delivery{Incident: in.ID, Stage: store.Waiting, Due: due})
+			rows = append(rows, store.Delivery{Incident: in.ID, Stage: store.Waiting, Due: now})
 		case at >= 0 && known[at].Stage == store.Begun:
 			row := known[at]
 			row.Due = s.dueAfterChange(row, in, now)
