@@ -208,6 +208,23 @@ func (n normal) strongest(s samples, direction float64) stretch {
 	return best
 }
 
+// lasting discounts a stretch that owes its deviation to one value, if there are enough to tell. It returns the
+// geometric mean of the deviations with and without that value.
+func (n normal) lasting(s samples, direction float64, worst stretch) float64 {
+	if len(s.values) < guardFrom || worst.count == 0 {
+		return worst.deviation
+	}
+	peak := worst.last
+	for i := worst.last + 1 - worst.count; i < worst.last; i++ {
+		if direction*(s.values[i]-s.values[peak]) > 0 {
+			peak = i
+		}
+	}
+	s.values = slices.Clone(s.values)
+	s.values[peak] = n.level
+	return math.Sqrt(worst.deviation * max(1, n.strongest(s, direction).deviation))
+}
+
 // strongestUntil is as strongest, for the stretches that end with one value.
 func (n normal) strongestUntil(s samples, direction float64, last int) stretch {
 	var best stretch

@@ -117,11 +117,15 @@ func Resemblance(caller, callee *Suspect) float64 {
 		return 1
 	}
 	share := symptomResemblance(caller, callee)
+	strain := callee.Sign(incident.RolledOut, incident.NearLimit, incident.Rival, incident.Pressure, incident.Busy)
 	switch {
+	// A caller that has stalled makes no calls, so its callee would be silent in any case.
+	case callee.hasFallenSilent() && caller.Sign(incident.Stalled) != nil:
+		return max(share, vagueExcuse)
 	case callee.hasFallenSilent() && caller.HasSymptom():
 		return max(share, likelyExcuse)
-	case !callee.HasSymptom() && callee.Sign(incident.RolledOut, incident.NearLimit, incident.Rival, incident.Pressure, incident.Busy) != nil:
-		return vagueExcuse
+	case strain != nil && !callee.HasSymptom():
+		return vagueExcuse * credit(strain, caller.StrongestSign())
 	default:
 		return share
 	}
@@ -154,11 +158,13 @@ func delayResemblance(delay *incident.Sign, callee *Suspect) float64 {
 	switch {
 	case slow != nil && delay.Kind == incident.Slow:
 		return part(slow, delay) * credit(slow, delay)
-	case callee.Sign(delayKinds...) != nil:
+	case callee.Sign(incident.Waiting, incident.Stalled) != nil, slow != nil && mayTimeOut(slow):
 		return likelyExcuse
+	case slow != nil && delay.Kind != incident.Stalled:
+		return likelyExcuse * credit(slow, delay)
 	case callee.Sign(incident.Failing) != nil:
 		// A caller that tries again is slow, and does not fail.
-		return vagueExcuse
+		return vagueExcuse * credit(callee.Sign(incident.Failing), delay)
 	default:
 		return 0
 	}
@@ -209,12 +215,24 @@ func DrivenBy(callee, caller *Suspect) bool {
 
 func isOfCalls(sign incident.Sign) bool { return slices.Contains(callKinds, sign.Kind) }
 
-// handedOn returns the share of what a caller blames on its callee that shows inside the callee. The
-// rest was lost on the way or in a queue, so the callee's own callees cannot explain it.
-func handedOn(caller, callee *Suspect) float64 {
-	calls, inside := find(caller.Signs, incident.SlowCalls, callee.Service), callee.Sign(incident.Slow)
-	if calls == nil || inside == nil {
-		return 1
+// lostOnTheWay returns the share of the delay in a caller's calls that does not show inside the callee.
+// It was lost in the network or in a queue, so the callee's own callees cannot explain it.
+func lostOnTheWay(caller, callee *Suspect) float64 {
+	calls := find(caller.Signs, incident.SlowCalls, callee.Service)
+	isHeldUp := callee.HasFault() || callee.Sign(incident.Waiting, incident.Stalled, incident.Rival) != nil || callee.hasFallenSilent()
+	if calls == nil || callee.Presence != Watched || isHeldUp {
+		return 0
 	}
-	return part(withoutExcess(inside), calls)
+	if failing := find(caller.Signs, incident.FailingCalls, callee.Service); failing != nil && failing.Strength > calls.Strength {
+		return 0
+	}
+	inside := callee.Sign(incident.Slow)
+	switch {
+	case inside == nil:
+		return 1
+	case inside.Unit != calls.Unit || rise(calls) == 0:
+		return 0
+	default:
+		return 1 - min(1, rise(inside)/rise(calls))
+	}
 }

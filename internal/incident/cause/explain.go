@@ -78,7 +78,7 @@ func untilBreak(table incident.Table, at time.Time) incident.Table {
 
 // gapSign finds a service that gave samples steadily until a fault, and then none for a while. Live, its agent would have said so.
 func gapSign(table incident.Table, at, end time.Time) (incident.Sign, bool) {
-	const strength, leastSteps, beyondUsual = 0.6, 2.5, 2
+	const strength, leastSteps, beyondUsual = 0.8, 2.5, 2
 	var observed []time.Time
 	for row, t := range table.Times {
 		if slices.ContainsFunc(table.Columns, func(c incident.Column) bool { return !math.IsNaN(c.Values[row]) }) {
@@ -97,7 +97,8 @@ func gapSign(table incident.Table, at, end time.Time) (incident.Sign, bool) {
 		}
 	}
 	limit := max(time.Duration(leastSteps*float64(step)), beyondUsual*usual)
-	if at.Sub(observed[before-1]) > limit {
+	// The time may have been given late, but a service that has been gone for long is no part of this fault.
+	if last := observed[before-1]; at.Sub(last) > max(limit, min(last.Sub(observed[0])/2, breakSteps*step)) {
 		return incident.Sign{}, false
 	}
 	var longest time.Duration

@@ -11,6 +11,9 @@ import (
 // requests over a long time, and so sees what no short stretch shows.
 const harmStrength = 0.4
 
+// stallStrength makes a stall weigh as much as a gross slowdown, which is what it may stand for.
+const stallStrength = 0.6
+
 // OfHarm returns the sign that an impact stands for. The blame is the impact's first, and died is as in the verdict.
 func OfHarm(impact lmap.Impact, blame incident.Blame, d lmap.Description, died bool) incident.Sign {
 	f := featureOf(blame.Metric, d)
@@ -50,6 +53,7 @@ func outageSign(sign incident.Sign, f feature, died bool) incident.Sign {
 		sign.Kind = incident.Stopped
 	default:
 		sign.Kind = incident.Stalled
+		sign.Strength = stallStrength
 	}
 	// The values of a flag say nothing that the kind does not.
 	sign.Observed = 0

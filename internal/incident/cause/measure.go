@@ -195,9 +195,9 @@ func (r *reading) normalOf(f feature, column *incident.Column) (normal, bool) {
 	if len(history.values) == 0 {
 		return normal{}, false
 	}
-	n := normalOf(history, rule.floorFor(f))
+	n := normalOf(history, rule.floorFor(f, history))
 	if len(recent.values) > 0 && len(recent.values) < len(history.values) {
-		n = n.movedTo(recent, rule.floorFor(f))
+		n = n.movedTo(recent, rule.floorFor(f, history))
 	}
 	r.normals[f.name] = n
 	return n, true
@@ -230,6 +230,9 @@ func (r *reading) signsOf(f feature, column *incident.Column) []incident.Sign {
 			continue
 		}
 		worst := n.strongest(fault, test.direction)
+		if !test.kind.ByNature() {
+			worst.deviation = n.lasting(fault, test.direction, worst)
+		}
 		worst.deviation /= max(1, n.record(test.direction, len(fault.values))/usualRecord)
 		deviation := r.credibleDeviation(f, n, worst)
 		if (f.role == failures || f.role == callFailures) && f.description.Unit() == "1/s" {

@@ -15,7 +15,9 @@ const (
 	closeShare, unlinkedShare = 0.8, 0.5
 	// A callee that shows nothing itself gets this share of the blame for slow calls, and the caller the
 	// rest. The network between them is then at fault, on either side.
-	calmCalleeShare = 0.6
+	// The callee gets otherSideShare where the evidence points at the caller's side. A delay of
+	// clearDelayShare of this one on another call is such evidence.
+	calmCalleeShare, otherSideShare, clearDelayShare = 0.6, 0.15, 0.4
 )
 
 // Ranking is the outcome of Rank.
@@ -44,7 +46,9 @@ type edge struct {
 	from, to *node
 	// share is the part of the first one's symptoms that the second explains, and onward the part of that which may flow further.
 	share, onward float64
-	isRival       bool
+	// delay is the time that each call loses on the way.
+	delay   float64
+	isRival bool
 }
 
 // Rank orders suspects by their blame. Each starts with the weight of its own signs. What its callees or
@@ -94,11 +98,21 @@ func connect(suspects []*Suspect) []*node {
 	for _, n := range nodes {
 		n.findExcuses(byName)
 	}
+	healthyCallees := map[string]bool{}
 	for _, n := range nodes {
 		n.excuses = slices.DeleteFunc(n.excuses, isPrivateMatter)
 		n.dropAbandoned()
+		for _, peer := range n.Peers {
+			healthyCallees[peer.Name] = healthyCallees[peer.Name] || peer.Healthy
+		}
+	}
+	for _, n := range nodes {
 		for _, e := range n.excuses {
-			e.share *= calmCalleeFactor(e, byName)
+			if lost := 1 - e.onward; e.delay > 0 {
+				kept := e.onward + lost*calleeSide(e, healthyCallees)
+				e.share *= kept
+				e.onward /= kept
+			}
 		}
 	}
 	compareHarms(nodes)
@@ -182,7 +196,11 @@ func (n *node) findExcuses(byName map[string]*node) {
 				share = max(0, share-beyond)
 			}
 		}
-		add(&edge{from: n, to: callee, share: share, onward: handedOn(n.Suspect, callee.Suspect)})
+		e := &edge{from: n, to: callee, share: share, onward: 1 - lostOnTheWay(n.Suspect, callee.Suspect)}
+		if e.onward < 1 {
+			e.delay = (1 - e.onward) * rise(find(n.Signs, incident.SlowCalls, peer.Name))
+		}
+		add(e)
 	}
 }
 
@@ -205,28 +223,23 @@ func (n *node) dropAbandoned() {
 	}
 }
 
-// calmCalleeFactor divides the blame for calls that are slow although their callee is not. If the caller's
-// calls to its other peers are slow too, the fault is on its side.
-func calmCalleeFactor(e *edge, byName map[string]*node) float64 {
-	isUnexplained := func(other *edge) bool {
-		return !other.isRival && other.to.Presence == Watched && !other.to.HasFault() && !other.to.HasSymptom() &&
-			find(other.from.Signs, incident.SlowCalls, other.to.Service) != nil
+// calleeSide returns the share of the blame for a delay on the way that goes to the callee. The delay lies on the
+// side that has it on its other calls too, in either direction.
+func calleeSide(e *edge, healthyCallees map[string]bool) float64 {
+	hasOtherDelay := func(n *node) bool {
+		return slices.ContainsFunc(slices.Concat(n.accusers, n.excuses), func(other *edge) bool {
+			return other != e && other.delay >= clearDelayShare*e.delay
+		})
 	}
-	if !isUnexplained(e) || len(e.to.accusers) > 1 {
+	atCaller, atCallee := hasOtherDelay(e.from), hasOtherDelay(e.to)
+	switch {
+	case atCallee && !atCaller:
 		return 1
+	case atCaller && !atCallee, !atCallee && healthyCallees[e.to.Service]:
+		return otherSideShare
+	default:
+		return calmCalleeShare
 	}
-	slowPeers := 0
-	for _, other := range e.from.excuses {
-		if isUnexplained(other) {
-			slowPeers++
-		}
-	}
-	for _, other := range byName {
-		if peer, calls := other.peer(e.to.Service); calls && peer.Healthy {
-			return 1 - calmCalleeShare
-		}
-	}
-	return calmCalleeShare / float64(slowPeers*slowPeers)
 }
 
 func flow(nodes []*node) {

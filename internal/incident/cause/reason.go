@@ -27,9 +27,12 @@ func (n *node) cause() incident.Cause {
 	}
 	if !n.HasFault() && !n.HasSymptom() && len(n.accusers) > 0 {
 		kind, accusation := n.accusation()
-		clauses = append(clauses[:min(1, len(clauses))], accusation)
 		if len(signs) == 0 {
 			c.Kind = kind
+		}
+		// That its callers were in trouble goes without saying, unless there is nothing else to say.
+		if len(signs) == 0 || kind != incident.Unusual {
+			clauses = append(clauses[:min(1, len(clauses))], accusation)
 		}
 	}
 	c.Reason = strings.Join(clauses, ", and ")

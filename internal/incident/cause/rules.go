@@ -2,6 +2,7 @@ package cause
 
 import (
 	"math"
+	"slices"
 
 	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/lmap"
@@ -52,10 +53,24 @@ const (
 	leastShareSpread = 0.002
 )
 
-func (r rule) floorFor(f feature) leastSpreads {
+// A short history cannot show how much a latency varies. One request's is then taken to have a spread of
+// requestSpread times its mean, and a quantile to vary by quantileSpread times as much as a mean does.
+const requestSpread, quantileSpread = 2, 3
+
+func (r rule) floorFor(f feature, history samples) leastSpreads {
 	switch {
-	case f.description.Unit() == "s":
-		return leastSpreads{leastSpread, leastSeconds / 2}
+	case f.role == latency, f.role == callLatency, f.role == otherLatency:
+		floor := leastSpreads{share: leastSpread}
+		if f.description.Unit() == "s" {
+			floor.amount = leastSeconds / 2
+		}
+		if len(history.values) < guardFrom && history.weights != nil {
+			floor.share = max(leastSpread, requestSpread/math.Sqrt(slices.Min(history.weights)))
+		}
+		if len(history.values) < guardFrom && !isMeanLatency(f) {
+			floor.share *= quantileSpread
+		}
+		return floor
 	case f.description.Unit() == "cores":
 		return leastSpreads{leastSpread, max(r.floor, leastCores/2)}
 	case f.role == availability:

@@ -41,7 +41,7 @@ var kindWeights = map[incident.SignKind]float64{
 	incident.Slow: 1, incident.Failing: 1, incident.Waiting: 0.8, incident.Stalled: 2,
 	incident.SlowCalls: 1, incident.FailingCalls: 1, incident.LostPackets: 0.6,
 	incident.Pressure: 0.8, incident.Busy: 0.8, incident.Unusual: 0.3,
-	incident.Silent: 0.5, incident.Idle: 0.3, incident.Surge: 0.3,
+	incident.Silent: 0.15, incident.Idle: 0.15, incident.Surge: 0.15,
 }
 
 // weightOf squares the strength, so that one gross change outweighs several slight ones.
@@ -49,7 +49,11 @@ func weightOf(sign incident.Sign) float64 {
 	if sign.Kind.ByNature() {
 		return natureWeight
 	}
-	return kindWeights[sign.Kind] * sign.Strength * sign.Strength
+	weight := kindWeights[sign.Kind]
+	if isFullSilence(sign) {
+		weight = kindWeights[incident.Waiting]
+	}
+	return weight * sign.Strength * sign.Strength
 }
 
 func find(signs []incident.Sign, kind incident.SignKind, peer string) *incident.Sign {
@@ -127,9 +131,13 @@ func (s *Suspect) HasSymptom() bool {
 
 // hasFallenSilent reports whether it answers next to nothing, as one that hangs does.
 func (s *Suspect) hasFallenSilent() bool {
-	const silentShare = 0.2
 	silent := s.Sign(incident.Silent)
-	return silent != nil && silent.Observed <= silentShare*silent.Expected
+	return silent != nil && isFullSilence(*silent)
+}
+
+func isFullSilence(sign incident.Sign) bool {
+	const silentShare = 0.05
+	return sign.Kind == incident.Silent && sign.Observed <= silentShare*sign.Expected
 }
 
 // Weight says how strongly its signs speak of a fault.

@@ -34,9 +34,7 @@ func (j *Joiner) describe(t *tracked) incident.Incident {
 	if fault := nodeFaultOf(members); fault != nil {
 		in.Causes = append([]incident.Cause{fault.cause()}, in.Causes...)
 		in.Uncertain = false
-		for _, service := range fault.services {
-			ranking.Effects[service] = incident.Hosted
-		}
+		fault.setEffects(affected, ranking.Effects)
 	}
 	in.Causes = slices.Clip(in.Causes[:min(len(in.Causes), incident.MaxCauses)])
 

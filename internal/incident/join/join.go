@@ -54,6 +54,9 @@ func New() *Joiner {
 	return &Joiner{byID: map[string]*member{}, index: newIndex(), cluster: newCluster()}
 }
 
+// Held returns the number of anomalies that it holds.
+func (j *Joiner) Held() int { return len(j.members) }
+
 // Report takes an anomaly's latest report. It ignores one that is no newer than what it has, or that is from another node.
 func (j *Joiner) Report(now time.Time, r incident.Report) {
 	j.cluster.hearReport(now, &r)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/cause"
 	"github.com/microview-io/microview/lmap"
 )
 
@@ -42,6 +43,21 @@ func (f *nodeFault) cause() incident.Cause {
 		reason = fmt.Sprintf("it stopped reporting, and calls to %d of its services went wrong", len(f.services))
 	}
 	return incident.Cause{Service: "node/" + f.node, Node: f.node, Reason: reason, Kind: f.kind}
+}
+
+// setEffects says how the node reached each service. The ranking knows that only for the victims of its own first cause.
+func (f *nodeFault) setEffects(affected []*cause.Suspect, effects map[string]incident.Effect) {
+	for _, s := range affected {
+		switch {
+		case slices.Contains(f.services, s.Service):
+			effects[s.Service] = incident.Hosted
+		case s.Sign(incident.Slow, incident.Waiting, incident.Stalled) != nil:
+			effects[s.Service] = incident.Waited
+		case s.HasSymptom():
+			effects[s.Service] = incident.Failed
+		default:
+		}
+	}
 }
 
 // nodeKeyOf says how a node may have caused a tree.

@@ -35,11 +35,19 @@ func (t *tracked) ended() bool   { return t.started() && !t.incident.Open() }
 // regroup gives each member its incident, and describes those incidents again that have changed.
 func (j *Joiner) regroup(now time.Time, changes *Changes) {
 	for _, group := range j.groups() {
-		if len(group) == 1 && !group[0].harmed && group[0].tracked == nil {
-			continue
+		if !isUnchanged(group) {
+			j.place(now, j.placeLate(now, group, changes), changes)
 		}
-		j.place(now, j.placeLate(now, group, changes), changes)
 	}
+}
+
+// isUnchanged reports whether a group is all of one incident, or of none, and has no news.
+func isUnchanged(group []*member) bool {
+	t := group[0].tracked
+	if t != nil && !t.ended() && len(t.members) != len(group) {
+		return false
+	}
+	return !slices.ContainsFunc(group, func(m *member) bool { return m.touched || m.tracked != t })
 }
 
 // placeLate deals with those of a group's members that belong to an incident which has ended, and returns the rest.
@@ -62,7 +70,7 @@ func (j *Joiner) placeLate(now time.Time, group []*member, changes *Changes) []*
 			if i >= 0 {
 				m.dropTracked()
 				m.tracked = ended[i]
-				j.touch(m)
+				m.tracked.members = append(m.tracked.members, m)
 			}
 		}
 		t := m.tracked
@@ -70,10 +78,7 @@ func (j *Joiner) placeLate(now time.Time, group []*member, changes *Changes) []*
 			rest = append(rest, m)
 			continue
 		}
-		if !slices.Contains(t.members, m) {
-			t.members = append(t.members, m)
-		}
-		grown[t] = grown[t] || m.touched && m.unsaved
+		grown[t] = grown[t] || m.unsaved || m.savedIncident != t.id
 	}
 	for _, t := range ended {
 		if grown[t] && t.incident.MergedInto == "" {
