@@ -83,7 +83,7 @@ func (in *input) readRows(ctx context.Context, src recording.Source) error {
 			for _, i := range service.columns {
 				values = append(values, r.Values[i])
 			}
-			if err := service.track.add(r.Time, values); err != nil {
+			if err := service.track.add(row{time: r.Time, values: values}); err != nil {
 				return err
 			}
 		}

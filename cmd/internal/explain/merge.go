@@ -52,6 +52,7 @@ func (s *Scene) merge(service string) incident.Table {
 		}
 	}
 	s.dropOthersTicks(&table)
+	s.markAnomalies(&table, rows)
 	return table
 }
 
@@ -72,6 +73,26 @@ func (s *Scene) dropOthersTicks(table *incident.Table) {
 	table.Times = pick(table.Times, kept)
 	for i := range table.Columns {
 		table.Columns[i].Values = pick(table.Columns[i].Values, kept)
+	}
+}
+
+// markAnomalies keeps the earlier faults of a raw recording from passing for normal, unless hardly any rows would be left.
+func (s *Scene) markAnomalies(table *incident.Table, rows []placedRow) {
+	anomalous := make([]bool, len(table.Times))
+	for _, r := range rows {
+		n, chosen := slices.BinarySearchFunc(table.Times, r.time, time.Time.Compare)
+		if chosen && r.anomalous {
+			anomalous[n] = true
+		}
+	}
+	calmRows := 0
+	for _, marked := range anomalous[:s.window.normalRows(table.Times)] {
+		if !marked {
+			calmRows++
+		}
+	}
+	if calmRows >= minNormalRows && slices.Contains(anomalous, true) {
+		table.Anomalous = anomalous
 	}
 }
 
@@ -133,9 +154,23 @@ func (s *Scene) chooseTimes(rows []placedRow) []time.Time {
 	}
 	times = slices.CompactFunc(times, time.Time.Equal)
 	normal := s.window.normalRows(times)
+	reach := s.window.reach(usualStep(times))
 	end := normal
-	for end < len(times) && s.window.isFault(times[end], end-normal) {
+	for end < len(times) && s.window.isFault(times[end], end-normal) && times[end].Sub(s.window.At) <= reach {
 		end++
 	}
 	return times[max(0, normal-s.normalRows):end]
+}
+
+// usualStep returns the median time between two rows, or 0 if there are not two.
+func usualStep(times []time.Time) time.Duration {
+	if len(times) < 2 {
+		return 0
+	}
+	steps := make([]time.Duration, len(times)-1)
+	for i := range steps {
+		steps[i] = times[i+1].Sub(times[i])
+	}
+	slices.Sort(steps)
+	return steps[(len(steps)-1)/2]
 }

@@ -356,7 +356,7 @@ func (r *rangeReader) addRows() error {
 			for i, column := range columns {
 				values[i] = column[point]
 			}
-			if err := t.add(r.grid.Start.Add(time.Duration(point)*r.Step), values); err != nil {
+			if err := t.add(row{time: r.grid.Start.Add(time.Duration(point) * r.Step), values: values}); err != nil {
 				return err
 			}
 		}

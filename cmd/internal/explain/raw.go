@@ -46,7 +46,7 @@ func (in *input) readRaw(ctx context.Context, raw *playback.Recording) error {
 		case hooks.ServiceRemoved:
 			clear(s.down)
 		case hooks.Tick:
-			if err := s.track.add(e.Time, s.row(&e.Verdict)); err != nil {
+			if err := s.track.add(row{e.Time, s.valuesOf(&e.Verdict), e.Verdict.Anomalous}); err != nil {
 				return err
 			}
 			if in.isDone(e.Time) {
@@ -61,9 +61,9 @@ func (in *input) readRaw(ctx context.Context, raw *playback.Recording) error {
 	return errors.Join(err, raw.Close())
 }
 
-// row returns a verdict's features in the track's order, which is valid until the next call. A source that does not
+// valuesOf returns a verdict's features in the track's order, which is valid until the next call. A source that does not
 // answer only leaves its features unobserved, so the row also has "up", which is 0 while one is down.
-func (s *rawService) row(v *lmap.Verdict) []float64 {
+func (s *rawService) valuesOf(v *lmap.Verdict) []float64 {
 	if !slices.Equal(s.names, v.Names) {
 		s.names = v.Names
 		s.columns = s.columns[:0]

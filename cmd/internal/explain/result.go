@@ -24,11 +24,27 @@ type Result struct {
 	// Causes has every service that changed, the likeliest cause first.
 	Causes []incident.Cause
 
-	// at is when the fault began, and end is the time of the last row that was looked at.
-	at, end  time.Time
-	services int
+	// start and end are the times of the fault's first row and of its last.
+	start, end time.Time
+	services   int
 	// normalRows and faultRows are the most that any service has.
 	normalRows, faultRows int
+}
+
+// cover takes in the times of one service's rows.
+func (r *Result) cover(normal, fault []time.Time) {
+	r.normalRows = max(r.normalRows, len(normal))
+	if len(fault) == 0 {
+		return
+	}
+	isFirst := r.faultRows == 0
+	r.faultRows = max(r.faultRows, len(fault))
+	if isFirst || fault[0].Before(r.start) {
+		r.start = fault[0]
+	}
+	if last := fault[len(fault)-1]; isFirst || last.After(r.end) {
+		r.end = last
+	}
 }
 
 // WriteJSON writes one object, whose list of causes is empty if nothing changed.
@@ -44,14 +60,14 @@ func (r *Result) WriteJSON(out io.Writer) error {
 func (r *Result) WriteText(t *report.Terminal) error {
 	var text strings.Builder
 	if len(r.Causes) == 0 {
-		text.WriteString("No service changed.\n")
+		text.WriteString("No service changed by more than it had before.\n")
 	} else {
 		first := r.Causes[0]
-		fmt.Fprintf(&text, "%s %s: %s\n", t.Bad("Likeliest cause"), t.Strong(report.Plain(first.Service)), report.Plain(first.Reason))
+		fmt.Fprintf(&text, "%s  %s: %s\n", t.Bad("Likeliest cause"), t.Strong(report.Plain(first.Service)), report.Plain(first.Reason))
 		r.writeOthers(&text)
 	}
 	basis := fmt.Sprintf("Compared %s from %s to %s with %s, in %s.",
-		count(r.faultRows, "row"), timeText(r.at), timeText(r.end), count(r.normalRows, "normal row"), count(r.services, "service"))
+		count(r.faultRows, "row"), timeText(r.start), timeText(r.end), count(r.normalRows, "normal row"), count(r.services, "service"))
 	fmt.Fprintf(&text, "\n%s\n", t.Quiet(basis))
 	_, err := io.WriteString(t.Out, text.String())
 	return err

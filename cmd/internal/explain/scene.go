@@ -77,19 +77,20 @@ func (s *Scene) makeRoom() error {
 func (s *Scene) Tables() (map[string]incident.Table, error) {
 	tables := map[string]incident.Table{}
 	var withoutPast []string
-	hasFault := false
+	hasFault, hasBoth := false, false
 	for _, service := range slices.Sorted(maps.Keys(s.tracks)) {
 		table := s.merge(service)
 		normal := s.window.normalRows(table.Times)
 		hasFault = hasFault || normal < len(table.Times)
 		if normal > 0 {
+			hasBoth = hasBoth || normal < len(table.Times)
 			tables[service] = table
 		} else if len(table.Times) > 0 {
 			withoutPast = append(withoutPast, service)
 		}
 	}
-	if !hasFault || len(tables) == 0 {
-		return nil, s.outsideError(hasFault)
+	if !hasBoth {
+		return nil, s.outsideError(hasFault, len(tables) > 0)
 	}
 	if len(withoutPast) > 0 {
 		s.note("left out for having no row before --at: " + listNames(withoutPast))
@@ -97,8 +98,8 @@ func (s *Scene) Tables() (map[string]incident.Table, error) {
 	return tables, nil
 }
 
-// outsideError says why there are no rows on one side of the fault's start.
-func (s *Scene) outsideError(hasFault bool) error {
+// outsideError says why no service has rows on both sides of the fault's start.
+func (s *Scene) outsideError(hasFault, hasNormal bool) error {
 	at := timeText(s.window.At)
 	switch {
 	case len(s.tracks) == 0:
@@ -109,6 +110,8 @@ func (s *Scene) outsideError(hasFault bool) error {
 		return fmt.Errorf("--at is %s, which is after the last row: choose a time from %s to %s", at, timeText(s.first), timeText(s.last))
 	case !s.first.Before(s.window.At):
 		return fmt.Errorf("--at is %s, and no row lies before it to show what is normal: choose a time after %s", at, timeText(s.first))
+	case hasFault && hasNormal:
+		return fmt.Errorf("no service has rows both before and after %s: check that the files name their services alike", at)
 	case hasFault:
 		return fmt.Errorf("no row lies in the %v before %s: raise --before", s.window.Before, at)
 	default:
@@ -137,15 +140,13 @@ func (s *Scene) Explain(calls []incident.Call) (*Result, error) {
 		s.note(fmt.Sprintf("there are so many columns that only the last %d rows before --at are taken as normal", s.normalRows))
 	}
 	s.checkCalls(calls)
-	result := &Result{Causes: cause.Explain(tables, s.window.At, calls), at: s.window.At, services: len(tables)}
+	result := &Result{services: len(tables)}
 	for _, table := range tables {
 		normal := s.window.normalRows(table.Times)
-		result.normalRows = max(result.normalRows, normal)
-		result.faultRows = max(result.faultRows, len(table.Times)-normal)
-		if last := table.Times[len(table.Times)-1]; last.After(result.end) {
-			result.end = last
-		}
+		result.cover(table.Times[:normal], table.Times[normal:])
 	}
+	// If --at lies in a gap, the rows after that are still the fault's. So the ranking is given the first of them.
+	result.Causes = cause.Explain(tables, result.start, calls)
 	return result, nil
 }
 

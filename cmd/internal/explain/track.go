@@ -72,6 +72,8 @@ type feature struct {
 type row struct {
 	time   time.Time
 	values []float64
+	// anomalous is set if a detector has judged the row, and had an alarm open.
+	anomalous bool
 }
 
 // track is what is kept of one service from one input.
@@ -99,23 +101,23 @@ func (t *track) column(f feature) int {
 }
 
 // add keeps a copy of a row, if that lies in the window.
-func (t *track) add(at time.Time, values []float64) error {
+func (t *track) add(r row) error {
 	in := t.input
 	s := in.scene
-	in.see(at)
+	in.see(r.time)
 	if t.previous.IsZero() {
 		s.tracks[t.service] = append(s.tracks[t.service], t)
 	}
-	at = t.distinct(at)
+	at := t.distinct(r.time)
 	switch {
 	case in.isLaterDay || s.window.isNormal(at):
-		t.normal = append(t.normal, row{at, slices.Clone(values)})
+		t.normal = append(t.normal, row{at, slices.Clone(r.values), r.anomalous})
 		s.values -= t.forget(s.normalRows)
 	case at.Before(s.window.At):
 		in.lastWanted = at
 		return nil
 	case s.window.isFault(at, len(t.fault)):
-		t.fault = append(t.fault, row{at, slices.Clone(values)})
+		t.fault = append(t.fault, row{at, slices.Clone(r.values), r.anomalous})
 	default:
 		if s.window.isFault(at, maxFaultRows-1) {
 			s.note(fmt.Sprintf("only the first %d rows from --at on are looked at", maxFaultRows))
@@ -123,7 +125,7 @@ func (t *track) add(at time.Time, values []float64) error {
 		return nil
 	}
 	in.lastWanted = at
-	s.values += len(values)
+	s.values += len(r.values)
 	return s.makeRoom()
 }
 

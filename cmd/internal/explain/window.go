@@ -52,6 +52,15 @@ func (w Window) isFault(t time.Time, taken int) bool {
 	}
 }
 
+// reach bounds how long after At a row may lie, once it is known how far apart the rows usually are. The least number
+// of rows is for those that are far apart, and must not reach across a gap.
+func (w Window) reach(step time.Duration) time.Duration {
+	if w.After > 0 {
+		return w.After
+	}
+	return max(maxDefaultAfter, minDefaultRows*min(step, laterDay))
+}
+
 // isLaterDay reports whether a recording that begins at a time has nothing to do with the fault.
 func (w Window) isLaterDay(first time.Time) bool {
 	elapsed := first.Sub(w.At)
