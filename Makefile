@@ -181,7 +181,11 @@ accuracy-sketches: ## Each paper's figure beside ours.
 accuracy-causes: ## How often explain names the cause in PetShop's train- files. FLAGS=-list shows the misses, and -held-out takes the test- files.
 	go -C e2e test -tags accuracy -count=1 -v -run PetShop ./accuracy/causes $(FLAGS)
 
-accuracy: accuracy-detector accuracy-constants accuracy-sampling accuracy-sketches accuracy-causes ## Every published accuracy figure; about 55 minutes.
+.PHONY: accuracy-demo
+accuracy-demo: ## How often an incident names the demo's broken service, in 27 faults; 3 minutes. FLAGS=-keep=FOLDER keeps the run.
+	go -C e2e test -tags accuracy -count=1 -timeout 60m -v -run Demo ./accuracy/causes $(FLAGS)
+
+accuracy: accuracy-detector accuracy-constants accuracy-sampling accuracy-sketches accuracy-causes accuracy-demo ## Every published accuracy figure; about 55 minutes.
 
 .PHONY: ground ground-binaries ground-record ground-score ground-cost test-ground
 GROUND_RUNS ?= bin/ground-runs

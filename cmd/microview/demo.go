@@ -34,7 +34,7 @@ func demoCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			cfg := demo.Config{ShopCommand: []string{self, shopName}, Director: demo.NewDirector(manual)}
+			cfg := demo.Config{ShopCommand: []string{self, shopName}, Director: demo.NewDirector(manual), Scorecard: demo.NewScorecard()}
 			flags.anyPort = !cmd.Flags().Changed("listen")
 			flags.live.faults = demo.Faults()
 			flags.live.inject = cfg.Director.Inject
@@ -64,15 +64,14 @@ func demoCommand() *cobra.Command {
 				cfg.Stderr = c.terminal.Err
 				cfg.Agent = c.agent
 				cfg.Printer = c.printer
-				card, err := demo.Run(ctx, cfg)
-				if err != nil {
+				if err := demo.Run(ctx, cfg); err != nil {
 					return err
 				}
 				c.terminal.SetStatus("")
 				if flags.output == jsonl {
-					return card.Print(c.terminal.Err)
+					return cfg.Scorecard.Print(c.terminal.Err)
 				}
-				return card.Print(c.terminal.Out)
+				return cfg.Scorecard.Print(c.terminal.Out)
 			})
 		},
 	}

@@ -40,15 +40,17 @@ type Config struct {
 	OTLP *shop.Endpoint
 	// Director chooses the faults.
 	Director *Director
+	// Scorecard is told of the faults and the alarms. The caller tells it of the incidents.
+	Scorecard *Scorecard
 }
 
 // Run runs the demo until ctx ends. Given a deadline, it fits the warm-up and the faults to it.
-func Run(ctx context.Context, cfg Config) (*Scorecard, error) {
+func Run(ctx context.Context, cfg Config) error {
 	var tracings []shop.Tracing
 	if cfg.OTLP != nil {
 		tracing, stop, err := startTracing(ctx, &cfg)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		// This is deferred first so that it runs last, after the shop has sent its last spans.
 		defer stop()
@@ -57,7 +59,7 @@ func Run(ctx context.Context, cfg Config) (*Scorecard, error) {
 	socket := standalone.Socket()
 	store, err := shop.Start(cfg.ShopCommand, socket, shop.Uneven, cfg.Stderr, tracings...)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer store.Stop()
 
@@ -65,8 +67,7 @@ func Run(ctx context.Context, cfg Config) (*Scorecard, error) {
 	monitor.Spec.Meanings = shop.Meanings()
 	monitor.Spec.Interval = &metav1.Duration{Duration: Interval}
 	monitor.Spec.Detector.Warmup = &metav1.Duration{Duration: min(longestWarmup, max(0, timeLeft(ctx)/3))}
-	scorecard := newScorecard()
-	cfg.Agent.Hooks["scorecard"] = scorecard
+	cfg.Agent.Hooks["scorecard"] = cfg.Scorecard
 
 	group, ctx := errgroup.WithContext(ctx)
 	// The load stops after the agent does, or the fall in traffic would be reported as an anomaly.
@@ -80,6 +81,6 @@ func Run(ctx context.Context, cfg Config) (*Scorecard, error) {
 		shim := hostshim.Config{Monitors: []v1alpha1.MetricMonitor{monitor}, SDKSocket: socket, Logger: cfg.Agent.Logger}
 		return standalone.Run(ctx, shim, cfg.Agent)
 	})
-	group.Go(func() error { return cfg.Director.run(ctx, store, scorecard, cfg.Printer) })
-	return scorecard, group.Wait()
+	group.Go(func() error { return cfg.Director.run(ctx, store, cfg.Scorecard, cfg.Printer) })
+	return group.Wait()
 }

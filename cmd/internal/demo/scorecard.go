@@ -1,48 +1,53 @@
 package demo
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"io"
 	"slices"
-	"strings"
 	"sync"
-	"text/tabwriter"
 	"time"
 
 	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/lmap"
 )
 
 const (
 	// An alarm belongs to a fault if it starts during it, or this soon after.
 	grace = time.Second
+	// An incident is told this much later than that at most, since it waits for the other services' reports.
+	incidentDelay = 2 * time.Second
 	// maxResults bounds the table of a demo that is left running.
 	maxResults = 100
 )
 
-// Scorecard matches alarms to the faults that were injected.
+// Scorecard matches alarms and incidents to the faults that were injected.
 type Scorecard struct {
 	ready chan struct{} // closed when every service has warmed up
 
 	mu      sync.Mutex
 	warm    int
 	results []*result
-	// These count the alarms and the impacts that came with no fault.
-	falseAlarms, falseImpacts int
+	// These count the alarms, the impacts and the incidents that came with no fault.
+	falseAlarms, falseImpacts, falseIncidents int
 }
 
 type result struct {
 	scenario
 	began   time.Time
 	delay   time.Duration
-	metric  string // empty if the service did not alarm
+	alarmed bool
 	impacts []string
-	others  []string
+	// incidents has the latest state of each that the fault started.
+	incidents []incident.Incident
 }
 
-func newScorecard() *Scorecard { return &Scorecard{ready: make(chan struct{})} }
+// covers reports whether a time lies in the fault, or up to so long after it.
+func (r *result) covers(t time.Time, after time.Duration) bool {
+	return !t.Before(r.began) && t.Sub(r.began) <= r.length+after
+}
+
+// NewScorecard returns one that has seen no fault.
+func NewScorecard() *Scorecard { return &Scorecard{ready: make(chan struct{})} }
 
 func (c *Scorecard) begin(s scenario) {
 	c.mu.Lock()
@@ -73,21 +78,24 @@ func (c *Scorecard) Handle(_ context.Context, e *hooks.Event) error {
 // alarm takes an alarm's start, or the news that a second fault or an impact has joined it.
 func (c *Scorecard) alarm(e *hooks.Event) {
 	evidence := e.Anomaly.Latest()
-	blamed := evidence.Top
+	explained := false
 	for _, r := range c.results {
-		delay := e.Time.Sub(r.began)
-		if delay < 0 || delay > r.length+grace {
+		if !r.covers(e.Time, grace) {
 			continue
 		}
-		if e.Service == r.service && evidence.Impact != "" {
-			r.impacts = append(r.impacts, string(evidence.Impact))
+		explained = true
+		if e.Service != r.service {
+			continue
 		}
-		if e.Service == r.service && r.metric == "" && len(blamed) > 0 {
-			r.delay = delay
-			r.metric = blamed[0].Name
-		} else if e.Service != r.service && !slices.Contains(r.others, e.Service) {
-			r.others = append(r.others, e.Service)
+		if impact := string(evidence.Impact); impact != "" && !slices.Contains(r.impacts, impact) {
+			r.impacts = append(r.impacts, impact)
 		}
+		if !r.alarmed {
+			r.alarmed = true
+			r.delay = e.Time.Sub(r.began)
+		}
+	}
+	if explained {
 		return
 	}
 	if e.Verdict.Transition == lmap.AnomalyStart {
@@ -98,29 +106,39 @@ func (c *Scorecard) alarm(e *hooks.Event) {
 	}
 }
 
-// Print writes the table of faults.
-func (c *Scorecard) Print(out io.Writer) error {
+// Incident takes a change of an incident.
+func (c *Scorecard) Incident(e incident.Event) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if len(c.results) == 0 {
-		_, err := fmt.Fprintln(out, "The demo ended before its first fault: give it a --duration of 20s or more, or inject one from the page.")
-		return err
-	}
-	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "FAULT\tSERVICE\tLASTED\tALARM AFTER\tIMPACT\tBLAMED\tALSO ALARMED")
-	caught := 0
-	for _, r := range c.results {
-		delay := "missed"
-		if r.metric != "" {
-			delay = fmt.Sprintf("%d ms", r.delay.Milliseconds())
-			caught++
+	if e.Kind == incident.Started {
+		if r := c.faultOf(e); r != nil {
+			r.incidents = append(r.incidents, e.Incident)
+		} else {
+			c.falseIncidents++
 		}
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%.1f s\t%s\t%s\t%s\t%s\n", r.title, r.service, r.length.Seconds(), delay,
-			cmp.Or(strings.Join(r.impacts, ", "), "none"), r.metric, strings.Join(r.others, ", "))
+		return
 	}
-	_ = table.Flush() // Writing to a strings.Builder cannot fail.
-	_, err := fmt.Fprintf(out, "\n%s\nCaught %d of %d faults. Alarms with no fault: %d. Impacts with no fault: %d.\n",
-		&text, caught, len(c.results), c.falseAlarms, c.falseImpacts)
-	return err
+	for _, r := range c.results {
+		for i := range r.incidents {
+			if r.incidents[i].ID == e.Incident.ID {
+				r.incidents[i] = e.Incident
+			}
+		}
+	}
+}
+
+// faultOf returns the latest fault in which an incident began, or else during which it was told. It may have begun
+// earlier, with a harmless anomaly that was already open.
+func (c *Scorecard) faultOf(e incident.Event) *result {
+	for _, r := range slices.Backward(c.results) {
+		if r.covers(e.Incident.Start, grace) && r.covers(e.Time, grace+incidentDelay) {
+			return r
+		}
+	}
+	for _, r := range slices.Backward(c.results) {
+		if r.covers(e.Time, grace+incidentDelay) {
+			return r
+		}
+	}
+	return nil
 }

@@ -1,6 +1,6 @@
 //go:build accuracy
 
-// Package causes_test prints how often microview explain names the labelled cause of a fault in public data.
+// Package causes_test prints how often the true cause of a fault is named, in public data and in the demo.
 package causes_test
 
 import (
