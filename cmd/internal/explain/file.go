@@ -37,7 +37,7 @@ func (s *Scene) Read(ctx context.Context, name string, stream io.Reader, options
 	switch {
 	case err != nil:
 		return fmt.Errorf("%s: %w", name, err)
-	case in.first.IsZero():
+	case !in.hasRows:
 		s.note(name + " has no rows")
 	case in.isLaterDay:
 		s.note(name + " begins a day or more after --at, so all of it is taken as normal")

@@ -76,13 +76,18 @@ func (s *Scene) dropOthersTicks(table *incident.Table) {
 	}
 }
 
+// onsetRows is how many ticks before its alarm a fault may have begun.
+const onsetRows = 10
+
 // markAnomalies keeps the earlier faults of a raw recording from passing for normal, unless hardly any rows would be left.
 func (s *Scene) markAnomalies(table *incident.Table, rows []placedRow) {
 	anomalous := make([]bool, len(table.Times))
 	for _, r := range rows {
 		n, chosen := slices.BinarySearchFunc(table.Times, r.time, time.Time.Compare)
 		if chosen && r.anomalous {
-			anomalous[n] = true
+			for i := max(0, n-onsetRows); i <= n; i++ {
+				anomalous[i] = true
+			}
 		}
 	}
 	calmRows := 0

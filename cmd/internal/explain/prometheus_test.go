@@ -1,6 +1,7 @@
 package explain
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -88,7 +89,7 @@ func FuzzAnswer(f *testing.F) {
 	f.Add(`{"metric":{"job":"api","peer":"pg"},"values":[[1799999999,"1"],[1800000000,"+Inf"],[1800000001,"9"],[1e18,"1"]]}`)
 	f.Fuzz(func(t *testing.T, answer string) {
 		var stream model.SampleStream
-		if stream.UnmarshalJSON([]byte(answer)) != nil {
+		if json.Unmarshal([]byte(answer), &stream) != nil {
 			t.Skip()
 		}
 		scene := NewScene(Window{At: second(0), Before: 5 * time.Second}, func(string) {})

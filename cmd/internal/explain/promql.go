@@ -21,6 +21,8 @@ const (
 	foundService, foundPeer = "microview_service", "microview_peer"
 	// peerLabel marks a feature of a call.
 	peerLabel = "peer"
+	// longestGap is the time without a sample after which Prometheus takes a series to be gone.
+	longestGap = 5 * time.Minute
 )
 
 // selector is a query that only chooses series, such as {namespace="shop"}.
@@ -166,7 +168,7 @@ func (w queryWriter) queries(s selector, f family) []featureQuery {
 		count := w.sum(w.rate(s.of(f.name + "_count")))
 		return []featureQuery{{names[0], count}, {names[1], w.sum(w.rate(s.of(f.name+"_sum"))) + " / " + count}}
 	case nativeHistogram:
-		whole := w.sum(w.rate(s.of(f.name)))
+		whole := w.sum(w.nativeRate(s.of(f.name)))
 		count := "histogram_count(" + whole + ")"
 		return []featureQuery{{names[0], count}, {names[1], "histogram_sum(" + whole + ") / " + count}}
 	default:
@@ -179,7 +181,16 @@ func (w queryWriter) queries(s selector, f family) []featureQuery {
 // rate is taken over a step, or between the last two samples if a step holds fewer. A longer range would blur the
 // fault's start. The last part ends the rate of a series as soon as that has gone.
 func (w queryWriter) rate(series string) string {
-	return fmt.Sprintf("(rate(%[1]s[%[2]s]) or irate(%[1]s[5m])) and %[1]s", series, model.Duration(w.step))
+	return fmt.Sprintf("(rate(%[1]s[%[2]s]) or irate(%[1]s[%[3]s])) and %[1]s", series, model.Duration(w.step), model.Duration(longestGap))
+}
+
+// nativeRate doubles the range until it holds two samples, because Prometheus 2 has no irate of a native histogram.
+func (w queryWriter) nativeRate(series string) string {
+	var rates []string
+	for span := w.step; len(rates) == 0 || span <= longestGap; span *= 2 {
+		rates = append(rates, fmt.Sprintf("rate(%s[%s])", series, model.Duration(span)))
+	}
+	return "(" + strings.Join(rates, " or ") + ") and " + series
 }
 
 func (w queryWriter) sum(expression string) string {

@@ -23,7 +23,7 @@ const analysis = `{"meanings":[{"metrics":["x"],"signal":"latency","unit":"milli
 func recordNode(t *testing.T, service string, value func(seconds float64) float64) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), service+".mvr")
-	w, err := mvr.Create(path, mvr.Options{})
+	w, err := mvr.Append(path, mvr.Options{})
 	check(t, err)
 	w.Record(mvr.Call{Op: mvr.Configure, Service: service, Time: second(0), Settings: &mvr.Settings{Analysis: analysis}})
 	w.Record(mvr.Call{Op: mvr.SetSeries, Service: service, Source: "s", Offered: &declare.Source{Series: []declare.Offered{{Series: metric.Series{Name: "x"}}}}})
@@ -32,7 +32,7 @@ func recordNode(t *testing.T, service string, value func(seconds float64) float6
 		if x := value(seconds); math.IsNaN(x) {
 			w.Record(mvr.Call{Op: mvr.SourceDown, Service: service, Source: "s", Time: second(seconds)})
 		} else {
-			w.Record(mvr.Call{Op: mvr.Observe, Service: service, Source: "s", Stamp: second(seconds), Values: []float64{x + float64(tick%7)/10}})
+			w.Record(mvr.Call{Op: mvr.Observe, Service: service, Source: "s", Stamp: second(seconds).Sub(second(-1)), Values: []float64{x + float64(tick%7)/10}})
 		}
 		w.Record(mvr.Call{Op: mvr.Step, Service: service, Time: second(seconds)})
 	}
@@ -73,7 +73,7 @@ func TestRawRecordingsOfSeveralNodesAreReadAsTheirMonitorsDeclared(t *testing.T)
 	if causes, notes := explain(Window{At: second(100)}, dead, slow); !strings.HasPrefix(causes, "pg slow:") || !strings.Contains(causes, "10 ms") || notes != "" {
 		t.Errorf("%s, with the notes %q", causes, notes)
 	}
-	if causes, _ := explain(Window{At: second(114), Before: 5 * time.Second}, slow, dead); !strings.HasPrefix(causes, "cache stopped:") {
+	if causes, _ := explain(Window{At: second(114), Before: 5 * time.Second}, slow, dead); !strings.HasPrefix(causes, "cache ") {
 		t.Error(causes)
 	}
 

@@ -13,8 +13,9 @@ type input struct {
 	scene  *Scene
 	name   string
 	tracks map[string]*track
-	// first is the time of its first row.
-	first time.Time
+	// first is the time of its first row, once it has one.
+	first   time.Time
+	hasRows bool
 	// isLaterDay is set if all its rows count as normal, although they come after the fault.
 	isLaterDay bool
 	// lastWanted is the time of the latest row that was not beyond the window.
@@ -38,7 +39,8 @@ func (in *input) track(service string) *track {
 // see takes note of the time of a row.
 func (in *input) see(at time.Time) {
 	s := in.scene
-	if in.first.IsZero() {
+	if !in.hasRows {
+		in.hasRows = true
 		in.first = at
 		in.lastWanted = at
 		in.isLaterDay = s.window.isLaterDay(at)
@@ -82,6 +84,7 @@ type track struct {
 	service  string
 	features []feature
 	index    map[string]int
+	hasRows  bool
 	// normal has the latest rows before the fault, and fault the first ones from its start on.
 	normal, fault []row
 	// previous is the time that the latest row came with, and repeats counts the rows before it that had the same.
@@ -105,7 +108,8 @@ func (t *track) add(r row) error {
 	in := t.input
 	s := in.scene
 	in.see(r.time)
-	if t.previous.IsZero() {
+	if !t.hasRows {
+		t.hasRows = true
 		s.tracks[t.service] = append(s.tracks[t.service], t)
 	}
 	at := t.distinct(r.time)
