@@ -10,7 +10,6 @@ import (
 
 	"github.com/microview-io/microview/cmd/internal/playback"
 	"github.com/microview-io/microview/cmd/internal/recording"
-	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/lmap"
 )
 
@@ -120,18 +119,4 @@ func (in *input) splitColumns(names []string) ([]serviceColumns, error) {
 		in.scene.note(fmt.Sprintf("%s: left out for not being named SERVICE/FEATURE: %s", in.name, listNames(ownerless)))
 	}
 	return services, nil
-}
-
-// ReadCalls reads the file that says who calls whom.
-func ReadCalls(path string) ([]incident.Call, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, fmt.Errorf("--calls: %w: check the path", err)
-	}
-	defer file.Close()
-	calls, err := recording.ReadCalls(file)
-	if err != nil {
-		return nil, fmt.Errorf("--calls %s: %w", path, err)
-	}
-	return calls, nil
 }

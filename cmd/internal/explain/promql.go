@@ -168,9 +168,10 @@ func (w queryWriter) queries(s selector, f family) []featureQuery {
 		count := w.sum(w.rate(s.of(f.name + "_count")))
 		return []featureQuery{{names[0], count}, {names[1], w.sum(w.rate(s.of(f.name+"_sum"))) + " / " + count}}
 	case nativeHistogram:
-		whole := w.sum(w.nativeRate(s.of(f.name)))
-		count := "histogram_count(" + whole + ")"
-		return []featureQuery{{names[0], count}, {names[1], "histogram_sum(" + whole + ") / " + count}}
+		// The parts are taken first, because label_replace drops a native histogram in Prometheus 2.42.
+		rate := w.nativeRate(s.of(f.name))
+		count := w.sum("histogram_count(" + rate + ")")
+		return []featureQuery{{names[0], count}, {names[1], w.sum("histogram_sum("+rate+")") + " / " + count}}
 	default:
 		// A replica's label sets are summed, and the replicas are averaged.
 		perReplica := fmt.Sprintf("sum by (instance,%s) (%s)", keptLabels, w.relabel(s.of(f.name)))

@@ -139,31 +139,14 @@ func (s *Scene) Explain(calls []incident.Call) (*Result, error) {
 	if s.normalRows < maxNormalRows {
 		s.note(fmt.Sprintf("there are so many columns that only the last %d rows before --at are taken as normal", s.normalRows))
 	}
-	s.checkCalls(calls)
 	result := &Result{services: len(tables)}
 	for _, table := range tables {
 		normal := s.window.normalRows(table.Times)
 		result.cover(table.Times[:normal], table.Times[normal:])
 	}
 	// If --at lies in a gap, the rows after that are still the fault's. So the ranking is given the first of them.
-	result.Causes = cause.Explain(tables, result.start, calls)
+	result.Causes = cause.Explain(tables, result.start, s.matchCalls(calls))
 	return result, nil
-}
-
-// checkCalls warns of names that match no service. Such a call still counts, since its end may not be watched.
-func (s *Scene) checkCalls(calls []incident.Call) {
-	strangers := map[string]bool{}
-	for _, call := range calls {
-		for _, name := range []string{call.Caller, call.Callee} {
-			if s.tracks[name] == nil {
-				strangers[name] = true
-			}
-		}
-	}
-	if len(strangers) > 0 {
-		s.note(fmt.Sprintf("--calls has names that match no service: %s; the services are %s",
-			listNames(slices.Sorted(maps.Keys(strangers))), listNames(slices.Sorted(maps.Keys(s.tracks)))))
-	}
 }
 
 // listNames quotes the first few names, and counts the rest.

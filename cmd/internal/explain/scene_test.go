@@ -206,6 +206,15 @@ func TestAFaultIsFoundAfterAGapAndAfterOneNormalRow(t *testing.T) {
 	}
 }
 
+func TestACallMayNameAServiceByItsLastPartOrInAnotherCase(t *testing.T) {
+	s := sceneOf(t, Window{At: second(1)}, csvOf("shop/web/x,shop/pg/x,bank/pg/x,Cache/x", 0, 2, 1))
+	got := s.matchCalls([]incident.Call{{Caller: "web", Callee: "cache"}, {Caller: "WEB", Callee: "pg"}})
+	want := []incident.Call{{Caller: "shop/web", Callee: "Cache"}, {Caller: "shop/web", Callee: "pg"}}
+	if !slices.Equal(got, want) || !strings.Contains(s.notes, `no service: ["pg"];`) {
+		t.Errorf("%v, with the notes %q", got, s.notes)
+	}
+}
+
 func TestTextShowsTheFirstTenAndNoControlCharacter(t *testing.T) {
 	result := &Result{}
 	for i := range 12 {
