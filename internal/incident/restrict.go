@@ -18,7 +18,8 @@ func NamespaceOf(service string) string {
 }
 
 // Restricted returns the incident as a reader may see it, and whether they may see it at all. They may
-// if they see one of its Namespaces. Of the other namespaces, it keeps no name and no value.
+// if they see one of its Namespaces. Of the other namespaces it keeps no value, and no name
+// but those of a visible service's own peers and rivals, which are in that service's metrics too.
 func (in *Incident) Restricted(visible func(namespace string) bool) (Incident, bool) {
 	if !slices.ContainsFunc(in.Namespaces(), visible) {
 		return Incident{}, false

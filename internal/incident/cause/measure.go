@@ -246,7 +246,10 @@ func (r *reading) signsOf(f feature, column *incident.Column) []incident.Sign {
 			Strength: min(1, math.Log1p(deviation)/math.Log1p(fullDeviation)),
 		}
 		r.refine(&sign, f, fault, rows[worst.last+1-worst.count:worst.last+1])
-		signs = append(signs, sign)
+		// Values near the ends of the floats' range can still overflow, and JSON has no infinity.
+		if sum := sign.Observed + sign.Expected + sign.Strength + sign.Excess; !math.IsNaN(sum) && !math.IsInf(sum, 0) {
+			signs = append(signs, sign)
+		}
 	}
 	return signs
 }
@@ -399,7 +402,7 @@ func (r *reading) asShare(sign *incident.Sign, rate *incident.Column, worstRows 
 		during += sign.Observed
 	}
 	sign.Observed /= max(during, sign.Observed)
-	sign.Expected /= max(usual.level, sign.Expected)
+	sign.Expected = max(0, sign.Expected) / max(usual.level, sign.Expected)
 	sign.Unit = incident.Share
 }
 

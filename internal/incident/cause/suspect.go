@@ -129,6 +129,12 @@ func (s *Suspect) HasSymptom() bool {
 	return s.Sign(delayKinds...) != nil || s.Sign(callKinds...) != nil || s.Sign(incident.Failing) != nil
 }
 
+// HasNamelessRival reports whether its worst rival is the sum of those that were too small to be named.
+func (s *Suspect) HasNamelessRival() bool {
+	rival := s.Sign(incident.Rival)
+	return rival != nil && rival.Peer == pooledPeers
+}
+
 // hasFallenSilent reports whether it answers next to nothing, as one that hangs does.
 func (s *Suspect) hasFallenSilent() bool {
 	silent := s.Sign(incident.Silent)

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"time"
-
-	"github.com/microview-io/microview/internal/incident"
 )
 
 const (
@@ -153,11 +151,6 @@ type episode struct {
 	mayRelapse bool
 }
 
-// mayRelapse reports whether a fault is of a kind that comes back by itself.
-func mayRelapse(m *member) bool {
-	return m.suspect.Sign(incident.Died, incident.OutOfMemory, incident.NearLimit) != nil
-}
-
 func (j *Joiner) joinEpisodes(trees []*tree) {
 	slices.SortStableFunc(trees, func(a, b *tree) int { return a.start.Compare(b.start) })
 	var episodes []episode
@@ -170,9 +163,9 @@ func (j *Joiner) joinEpisodes(trees []*tree) {
 			e := &episodes[last]
 			e.first.join(t)
 			e.end = latest(e.end, t.end)
-			e.mayRelapse = e.mayRelapse || mayRelapse(t.root)
+			e.mayRelapse = e.mayRelapse || t.root.mayRelapse
 		} else {
-			episodes = append(episodes, episode{t, t.start, t.end, mayRelapse(t.root)})
+			episodes = append(episodes, episode{t, t.start, t.end, t.root.mayRelapse})
 		}
 	}
 	// A tree with no harm joins one episode at most, and so cannot tie two together.
@@ -185,7 +178,7 @@ func (j *Joiner) joinEpisodes(trees []*tree) {
 }
 
 func (j *Joiner) continues(t *tree, e *episode) bool {
-	pause := j.pauseAfter(t.root.blamed, e.start, e.end, e.mayRelapse && mayRelapse(t.root))
+	pause := j.pauseAfter(t.root.blamed, e.start, e.end, e.mayRelapse && t.root.mayRelapse)
 	return !t.start.After(e.end.Add(pause))
 }
 

@@ -22,6 +22,8 @@ const (
 	settleTime = time.Second
 	// A node is absent when it has missed three statuses, and its anomalies are ended when it is lost.
 	absentAfter, lostAfter = 7 * time.Second, 2 * time.Minute
+	// A regrouping goes through all anomalies, so it is done less often the more there are: in a storm, every 0.6 s.
+	pausePerAnomaly = 20 * time.Microsecond
 	// reviewPause is how often nodes and what is old are looked at.
 	reviewPause = time.Second
 )
@@ -36,9 +38,9 @@ type Joiner struct {
 	// open has the incidents that wait for their start or their end.
 	open []*tracked
 
-	// touched has the members that have changed since the last Flush.
-	touched    []*member
-	lastReview time.Time
+	// touched has the members that have changed since the last regrouping.
+	touched                 []*member
+	lastReview, lastRegroup time.Time
 }
 
 // Changes is what a Flush has changed.
@@ -184,13 +186,19 @@ func (j *Joiner) flush(now time.Time, final bool) Changes {
 		j.endOverflow(now)
 	}
 	var changes Changes
-	regrouped := len(j.touched) > 0
-	if regrouped {
+	hasNews := len(j.touched) > 0
+	isDue := final || len(j.members) > MaxAnomalies || now.Sub(j.lastRegroup).Abs() >= time.Duration(len(j.members))*pausePerAnomaly
+	if hasNews && isDue {
+		j.lastRegroup = now
 		j.relink()
 		j.regroup(now, &changes)
+		for _, m := range j.touched {
+			m.touched = false
+		}
+		j.touched = nil
 	}
 	started := j.advance(now, final, &changes)
-	if regrouped || started {
+	if hasNews || started {
 		j.collectMembers(&changes)
 	}
 	if reviewing {
@@ -210,9 +218,7 @@ func (j *Joiner) collectMembers(changes *Changes) {
 		}
 		m.savedIncident = id
 		m.unsaved = false
-		m.touched = false
 	}
-	j.touched = j.touched[:0]
 }
 
 // Restore gives a new joiner what a store has kept: the incidents that are open or that changed within

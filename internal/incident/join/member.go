@@ -24,6 +24,8 @@ type member struct {
 	suspect cause.Suspect
 	harmed  bool
 	weight  float64
+	// mayRelapse is set for a fault of a kind that comes back by itself.
+	mayRelapse bool
 	// onset is when the fault began that did its harm, and lastMoment when the detector last found something new.
 	onset, lastMoment time.Time
 	// changedAt is when its last report came, by the hub's clock.
@@ -53,6 +55,7 @@ func (m *member) take(now time.Time, r incident.Report) {
 	m.changedAt = now
 	m.suspect = cause.Suspect{Service: r.Service, Namespace: r.Namespace, Presence: cause.Watched, Signs: r.Signs, Peers: r.Peers}
 	m.weight = m.suspect.Weight()
+	m.mayRelapse = m.suspect.Sign(incident.Died, incident.OutOfMemory, incident.NearLimit) != nil
 	m.onset = r.Start
 	m.lastMoment = r.Start
 	for _, moment := range r.Moments {

@@ -72,7 +72,10 @@ func (j *Joiner) nodeKeyOf(t *tree) (nodeKey, bool) {
 	}
 	key := nodeKey{node: root.report.Node}
 	switch s := &root.suspect; {
-	case !root.harmed || root.outsider != "":
+	case !root.harmed:
+	case !s.HasFault() && s.HasNamelessRival():
+		key.kind = incident.Pressure
+	case root.outsider != "":
 	case s.HasFault():
 		if sign := s.Sign(incident.OutOfMemory, incident.Died, incident.Stopped); sign != nil {
 			key.kind = sign.Kind

@@ -78,7 +78,7 @@ func (j *Joiner) placeLate(now time.Time, group []*member, changes *Changes) []*
 			rest = append(rest, m)
 			continue
 		}
-		grown[t] = grown[t] || m.unsaved || m.savedIncident != t.id
+		grown[t] = grown[t] || m.touched || m.savedIncident != t.id
 	}
 	for _, t := range ended {
 		if grown[t] && t.incident.MergedInto == "" {
@@ -117,7 +117,7 @@ func (j *Joiner) place(now time.Time, group []*member, changes *Changes) {
 		return
 	}
 	if len(anchored) == 0 {
-		anchored = []*tracked{{id: incidentID(anchor), harmedAt: now}}
+		anchored = []*tracked{{id: incidentID(anchor), harmedAt: anchor.changedAt}}
 		j.open = append(j.open, anchored[0])
 	}
 	t := slices.MinFunc(anchored, func(a, b *tracked) int { return a.harmedAt.Compare(b.harmedAt) })
@@ -210,11 +210,12 @@ func (j *Joiner) advance(now time.Time, final bool, changes *Changes) (started b
 			j.publish(now, t, changes)
 			started = true
 		}
-		if !t.started() || t.closedAt.IsZero() {
+		// A report that has not been placed yet may be the fault's return.
+		if !t.started() || t.closedAt.IsZero() || len(j.touched) > 0 {
 			return false
 		}
 		// The report of a fault that comes back at the end of the pause takes a moment to arrive.
-		pause := j.pauseAfter(t.incident.Service, t.incident.Start, t.lastEnd, t.anchor != nil && mayRelapse(t.anchor))
+		pause := j.pauseAfter(t.incident.Service, t.incident.Start, t.lastEnd, t.anchor != nil && t.anchor.mayRelapse)
 		if final || now.Sub(t.closedAt) > pause+slack/2 {
 			t.end(now, t.lastEnd, changes)
 		}
