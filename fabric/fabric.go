@@ -9,6 +9,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"log/slog"
+	"net"
 	"sync"
 	"time"
 
@@ -64,23 +65,30 @@ type groupKey struct {
 
 // Run serves agents until ctx ends.
 func Run(ctx context.Context, cfg Config) error {
-	s := &server{log: cmp.Or(cfg.Logger, slog.Default()), metrics: newMetrics(), results: make(chan *Epoch, resultRoom), groups: map[groupKey]*group{}}
 	address, err := control.ParseAddress(cfg.Listen, cfg.TLS != nil)
 	if err != nil {
 		return err
 	}
+	listener, rpc, err := address.Listen(ctx, cfg.TLS)
+	if err != nil {
+		return err
+	}
+	cmp.Or(cfg.Logger, slog.Default()).Info("listening", "address", address.String())
+	return Serve(ctx, listener, rpc, cfg)
+}
+
+// Serve is Run with a listener and a server that the caller has made, and that may have other services.
+// It ignores the Config's Listen and TLS, and has stopped both when it returns.
+func Serve(ctx context.Context, listener net.Listener, rpc *grpc.Server, cfg Config) error {
+	defer listener.Close()
+	s := &server{log: cmp.Or(cfg.Logger, slog.Default()), metrics: newMetrics(), results: make(chan *Epoch, resultRoom), groups: map[groupKey]*group{}}
 	if cfg.Metrics != nil {
 		if err := cfg.Metrics.Register(s.metrics); err != nil {
 			return err
 		}
 		defer cfg.Metrics.Unregister(s.metrics)
 	}
-	listener, rpc, err := address.Listen(ctx, cfg.TLS)
-	if err != nil {
-		return err
-	}
 	controlpb.RegisterFabricServer(rpc, s)
-	s.log.Info("listening", "address", address.String())
 
 	var tasks sync.WaitGroup
 	defer tasks.Wait()

@@ -37,6 +37,8 @@ type Config struct {
 	// unix:PATH, or HOST:PORT. FabricTLS is to it as TLS is to Shim.
 	Fabric    string
 	FabricTLS *tls.Config
+	// FabricToken, if set, returns the bearer token by which a hub's fabric admits the agent. It is called for each session.
+	FabricToken func() (string, error)
 
 	// StateDir, if set, is a folder for checkpoints of what each service's detector has
 	// learned, so that a restart needs no warm-up. It is made if need be.

@@ -111,6 +111,10 @@ func (l *fabricLink) run(ctx context.Context) {
 }
 
 func (l *fabricLink) session(ctx context.Context, answered func()) error {
+	ctx, err := control.WithToken(ctx, l.agent.cfg.FabricToken)
+	if err != nil {
+		return err
+	}
 	conn, err := l.agent.fabric.Dial(l.agent.cfg.FabricTLS)
 	if err != nil {
 		return err

@@ -22,22 +22,27 @@ const recheckPause = 2 * time.Second
 // Admit refuses a call whose certificate does not have name among its DNS names. A
 // wildcard counts for nothing, as it would stand for every node.
 func Admit(ctx context.Context, name string) error {
-	var shown []*x509.Certificate
-	if p, ok := peer.FromContext(ctx); ok {
-		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
-			shown = info.State.PeerCertificates
-		}
-	}
-	if len(shown) == 0 {
+	shown := Certificate(ctx)
+	if shown == nil {
 		return status.Error(codes.Unauthenticated, "the agent has shown no certificate")
 	}
-	names := shown[0].DNSNames
+	names := shown.DNSNames
 	if slices.ContainsFunc(names, func(other string) bool { return strings.EqualFold(other, name) }) {
 		return nil
 	}
 	return status.Errorf(codes.PermissionDenied,
 		"the agent's certificate has the DNS names %.200q, and this shim admits only %q: issue one with that name, or give the shim --tls-agent-name",
 		strings.Join(names, ", "), name)
+}
+
+// Certificate returns the one that a call's client has shown, which TLS has verified, or else nil.
+func Certificate(ctx context.Context) *x509.Certificate {
+	if p, ok := peer.FromContext(ctx); ok {
+		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok && len(info.State.PeerCertificates) > 0 {
+			return info.State.PeerCertificates[0]
+		}
+	}
+	return nil
 }
 
 // vigilant is a server's TLS that goes on checking each client: a session lasts for
@@ -47,9 +52,15 @@ type vigilant struct {
 	config *tls.Config
 }
 
-func newVigilant(config *tls.Config) vigilant {
+func newVigilant(config *tls.Config, clients tls.ClientAuthType) vigilant {
 	return vigilant{config: config, TransportCredentials: credentials.NewTLS(&tls.Config{
-		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) { return present(config, hello) },
+		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+			now, err := present(config, hello)
+			if err == nil {
+				now.ClientAuth = clients
+			}
+			return now, err
+		},
 	})}
 }
 
@@ -59,6 +70,9 @@ func (v vigilant) ServerHandshake(raw net.Conn) (net.Conn, credentials.AuthInfo,
 		return nil, nil, err
 	}
 	state, closed := info.(credentials.TLSInfo).State, make(chan struct{})
+	if len(state.PeerCertificates) == 0 {
+		return conn, info, nil
+	}
 	go func() {
 		for checks := time.Tick(recheckPause); v.trusts(&state, raw); {
 			select {

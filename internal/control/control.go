@@ -3,6 +3,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"fmt"
@@ -68,33 +69,53 @@ func (a Address) String() string {
 // Listen returns a listener, and a server to serve on it. A Unix socket admits
 // only root and this process's user, and so needs no TLS.
 func (a Address) Listen(ctx context.Context, config *tls.Config, options ...grpc.ServerOption) (net.Listener, *grpc.Server, error) {
+	listener, err := a.Bind(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	return listener, NewServer(config, tls.RequireAndVerifyClientCert, options...), nil
+}
+
+// Bind returns the listener of Listen alone.
+func (a Address) Bind(ctx context.Context) (net.Listener, error) {
+	if a.socket != "" {
+		listener, err := unixsock.Listen(a.socket, 0o600)
+		if err != nil {
+			return nil, err
+		}
+		return unixsock.Private{UnixListener: listener}, nil
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", a.hostPort)
+	if err != nil {
+		return nil, fmt.Errorf("%w: choose another address", err)
+	}
+	return listener, nil
+}
+
+// NewServer returns the server of Listen alone. With tls.VerifyClientCertIfGiven, the caller must
+// admit in another way each client that shows no certificate.
+func NewServer(config *tls.Config, clients tls.ClientAuthType, options ...grpc.ServerOption) *grpc.Server {
 	options = append(options,
 		grpc.MaxRecvMsgSize(maxMessage), grpc.WaitForHandlers(true),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: keepaliveTime, Timeout: keepaliveTime}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: keepaliveTime / 2}))
 	if config != nil {
-		options = append(options, grpc.Creds(newVigilant(config)))
+		options = append(options, grpc.Creds(newVigilant(config, clients)))
 	}
+	return grpc.NewServer(options...)
+}
+
+// Connect returns a bare connection.
+func (a Address) Connect(ctx context.Context) (net.Conn, error) {
 	if a.socket != "" {
-		listener, err := unixsock.Listen(a.socket, 0o600)
-		if err != nil {
-			return nil, nil, err
-		}
-		return unixsock.Private{UnixListener: listener}, grpc.NewServer(options...), nil
+		return new(net.Dialer).DialContext(ctx, "unix", a.socket)
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", a.hostPort)
-	if err != nil {
-		return nil, nil, fmt.Errorf("%w: choose another address", err)
-	}
-	return listener, grpc.NewServer(options...), nil
+	return new(net.Dialer).DialContext(ctx, "tcp", a.hostPort)
 }
 
 // Dial returns a client, which connects at its first call.
 func (a Address) Dial(config *tls.Config) (*grpc.ClientConn, error) {
-	network, address, authority, security := "unix", a.socket, "localhost", insecure.NewCredentials()
-	if a.socket == "" {
-		network, address, authority = "tcp", a.hostPort, a.hostPort
-	}
+	authority, security := cmp.Or(a.hostPort, "localhost"), insecure.NewCredentials()
 	if config != nil {
 		config, err := present(config, &tls.ClientHelloInfo{})
 		if err != nil {
@@ -104,9 +125,7 @@ func (a Address) Dial(config *tls.Config) (*grpc.ClientConn, error) {
 	}
 	return grpc.NewClient("passthrough:///"+authority,
 		grpc.WithTransportCredentials(security),
-		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, network, address)
-		}),
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return a.Connect(ctx) }),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessage)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: keepaliveTime, Timeout: keepaliveTime}))
 }

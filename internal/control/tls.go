@@ -15,6 +15,8 @@ const rereadPause = 250 * time.Millisecond
 // LoadTLS returns settings for either end: its own certificate, and the only
 // authorities that it trusts for the other's. Address.Listen and Address.Dial
 // follow the files as they change, so that no renewal needs a restart.
+//
+// Where tokens stand in for clients' certificates, a client has no certFile and keyFile, and a server no caFile.
 func LoadTLS(certFile, keyFile, caFile string) (*tls.Config, error) {
 	files := &tlsFiles{cert: certFile, key: keyFile, ca: caFile}
 	if err := files.load(); err != nil {
@@ -44,17 +46,24 @@ func (f *tlsFiles) current() *tls.Config {
 
 func (f *tlsFiles) load() error {
 	f.read = time.Now()
-	own, err := tls.LoadX509KeyPair(f.cert, f.key)
-	if err != nil {
-		return fmt.Errorf("loading %s and %s: %w: give a PEM certificate and its key", f.cert, f.key, err)
+	var own tls.Certificate
+	if f.cert != "" {
+		var err error
+		own, err = tls.LoadX509KeyPair(f.cert, f.key)
+		if err != nil {
+			return fmt.Errorf("loading %s and %s: %w: give a PEM certificate and its key", f.cert, f.key, err)
+		}
 	}
-	pem, err := os.ReadFile(f.ca)
-	if err != nil {
-		return fmt.Errorf("%w: give the PEM certificate of the authority", err)
-	}
+	// An empty pool trusts nobody, where none at all would trust the system's authorities.
 	authorities := x509.NewCertPool()
-	if !authorities.AppendCertsFromPEM(pem) {
-		return fmt.Errorf("%s holds no certificate: give the PEM certificate of the authority", f.ca)
+	if f.ca != "" {
+		pem, err := os.ReadFile(f.ca)
+		if err != nil {
+			return fmt.Errorf("%w: give the PEM certificate of the authority", err)
+		}
+		if !authorities.AppendCertsFromPEM(pem) {
+			return fmt.Errorf("%s holds no certificate: give the PEM certificate of the authority", f.ca)
+		}
 	}
 	f.config = &tls.Config{
 		MinVersion: tls.VersionTLS13, RootCAs: authorities, ClientCAs: authorities, Certificates: []tls.Certificate{own},

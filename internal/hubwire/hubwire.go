@@ -18,6 +18,8 @@ const (
 	maxWord = 64
 	// MaxAnswerBytes bounds an agent's answer to a request of the page.
 	MaxAnswerBytes = 8 << 20
+	// Heartbeat is the longest that the hub says nothing to an agent, even while its store fails.
+	Heartbeat = 5 * time.Second
 )
 
 // Clip returns valid UTF-8 of at most limit bytes, with a space for each control character.

@@ -83,6 +83,7 @@ func (p *pruner) plan() []func() error {
 	plan := []func() error{
 		func() error { return p.loneAnomalies(p.now.Add(-LoneAge), pruneRows, &uncounted) },
 		func() error { return p.incidents(p.now.Add(-p.cfg.MaxAge), pruneRows, &p.pruned.Expired) },
+		p.expiredEvidence,
 	}
 	excess := p.size.Records + p.size.Evidence - p.cfg.MaxBytes
 	if excess <= 0 {
@@ -136,6 +137,16 @@ func (p *pruner) incidents(before time.Time, limit int64, count *int) error {
 		return err
 	}
 	return p.queryEach(`DELETE FROM incidents WHERE id IN %s RETURNING size`, ids, subtractFrom(&p.size.Records))
+}
+
+// expiredEvidence is for that of an incident which stays open, and that which came as its anomaly was removed.
+func (p *pruner) expiredEvidence() error {
+	var ids []string
+	const statement = `SELECT anomaly FROM evidence WHERE changed <= $1 ORDER BY changed LIMIT $2`
+	if err := p.query(statement, arguments{p.now.Add(-p.cfg.MaxAge).UnixMicro(), pruneRows}, appendTo(&ids)); err != nil {
+		return err
+	}
+	return p.deleteEvidence(ids)
 }
 
 // evidence removes the first rows of a statement, until they make up for the excess.
