@@ -11,5 +11,6 @@ func (h *Hub) runParts(ctx context.Context) {
 	var parts sync.WaitGroup
 	defer parts.Wait()
 	parts.Go(func() { h.alerts.Run(ctx) })
+	parts.Go(func() { h.traces.Run(ctx, h.hooks) })
 	<-ctx.Done()
 }

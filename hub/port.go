@@ -45,7 +45,9 @@ func (h *Hub) accept() {
 		case now.follower != nil:
 			relays.Go(func() {
 				if err := now.follower.Relay(conn); err != nil {
-					warn.Do(func() { h.log.Warn("an agent cannot be passed on to the leader: check that replica's --advertise", "cause", err) })
+					warn.Do(func() {
+						h.log.Warn("an agent cannot be passed on to the leader: check that replica's --advertise", "cause", err)
+					})
 				}
 			})
 		default:

@@ -37,7 +37,7 @@ func (h *Hub) lead(ctx context.Context, credential *replica.Credential) error {
 	if h.store.Shared() {
 		defer background(ctx, func(ctx context.Context) { stopServing(h.holdLock(ctx)) })()
 	}
-	if err := h.writer.Restore(serving); err != nil {
+	if err := h.writer.Restore(context.WithoutCancel(ctx)); err != nil {
 		return fmt.Errorf("reading the recent incidents: %w", err)
 	}
 	defer background(ctx, h.runParts)()

@@ -106,7 +106,7 @@ func agentCommand() *cobra.Command {
 				}
 				link.address = strings.TrimSpace(string(address))
 			}
-			if err := fabric.load(); err != nil {
+			if err := flags.hub.load(&fabric); err != nil {
 				return err
 			}
 			security, err := link.load()
@@ -128,6 +128,7 @@ func agentCommand() *cobra.Command {
 		},
 	}
 	flags.add(cmd, 0)
+	flags.hub.add(cmd, "report anomalies to the hub at `ADDR`, which makes incidents of them")
 	memory.addStateDir(cmd)
 	fabric.add(cmd)
 	link.add(cmd, "control", "the shim's `ADDR`")

@@ -15,12 +15,13 @@ import (
 	"github.com/microview-io/microview/cmd/internal/demo"
 	"github.com/microview-io/microview/cmd/internal/demo/shop"
 	"github.com/microview-io/microview/cmd/internal/usage"
+	"github.com/microview-io/microview/hub"
 )
 
 const shopName = "demo-service"
 
 func demoCommand() *cobra.Command {
-	flags := consoleFlags{listen: usualPage}
+	flags := consoleFlags{listen: usualPage, ownHub: &hub.Config{}}
 	var otlp string
 	var manual bool
 	cmd := &cobra.Command{
@@ -64,9 +65,11 @@ func demoCommand() *cobra.Command {
 				cfg.Stderr = c.terminal.Err
 				cfg.Agent = c.agent
 				cfg.Printer = c.printer
+				c.onIncident(cfg.Scorecard.Incident)
 				if err := demo.Run(ctx, cfg); err != nil {
 					return err
 				}
+				c.stopHub()
 				c.terminal.SetStatus("")
 				if flags.output == jsonl {
 					return cfg.Scorecard.Print(c.terminal.Err)

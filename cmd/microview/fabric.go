@@ -61,6 +61,7 @@ type fabricFlags struct {
 	link       linkFlags
 	serverName string
 	security   *tls.Config
+	token      func() (string, error)
 }
 
 func (f *fabricFlags) add(cmd *cobra.Command) {
@@ -91,4 +92,5 @@ func (f *fabricFlags) load() (err error) {
 func (f *fabricFlags) apply(agent *nicagent.Config) {
 	agent.Fabric = f.link.address
 	agent.FabricTLS = f.security
+	agent.FabricToken = f.token
 }

@@ -29,9 +29,9 @@ var groups = []struct {
 	title    string
 	commands []string
 }{
-	{"Watch:", []string{"demo", "watch", "inspect", "top", "doctor"}},
+	{"Watch:", []string{"demo", "watch", "inspect", "top", "incidents", "doctor"}},
 	{"Work on recordings and captures:", []string{"replay", "explain", "train", "tune", "evaluate", "net"}},
-	{"Run as daemons:", []string{"shim", "agent", "fabric"}},
+	{"Run as daemons:", []string{"shim", "agent", "hub", "fabric"}},
 }
 
 // addHelp gives a tree of commands its help and its completion.

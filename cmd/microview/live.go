@@ -27,19 +27,29 @@ type liveFlags struct {
 }
 
 func (l *liveFlags) add(cmd *cobra.Command) {
+	l.addForHub(cmd)
+	cmd.Flags().IntVar(&l.memory, "page-memory", 64, "the most `MIB` that the history may take, from which come the page's charts and the hub's evidence")
+}
+
+// addForHub adds the flags that need no history.
+func (l *liveFlags) addForHub(cmd *cobra.Command) {
 	addChoice(cmd, &l.access, "page", "serve the page and its API to all who reach --listen, to loopback only, or to none", "all", "local", "none")
-	cmd.Flags().IntVar(&l.memory, "page-memory", 64, "the most `MIB` that the page's history may take")
 	cmd.Flags().StringSliceVar(&l.hosts, "page-host", nil, "a host `NAME` by which the page is reached, beside localhost and IP addresses")
 	cmd.Flags().Var(&l.jaeger, "jaeger-url", "link each incident to its traces in the Jaeger whose page is at `URL`")
 }
 
-func (l *liveFlags) check(cmd *cobra.Command, listen string) error {
-	for _, name := range []string{"page", "page-memory", "page-host", "jaeger-url"} {
+// check takes note of whether the agent reports to a hub. That reads its history, and shows it on its own page.
+func (l *liveFlags) check(cmd *cobra.Command, listen string, reportsToHub bool) error {
+	needListen := []string{"page-host", "jaeger-url"}
+	if !reportsToHub {
+		needListen = append(needListen, "page", "page-memory")
+	}
+	for _, name := range needListen {
 		if listen == "" && cmd.Flags().Changed(name) {
 			return usage.Error(fmt.Errorf("--%s is for the live page: give --listen too", name))
 		}
 	}
-	if l.memory < 1 || l.memory > maxPageMemory {
+	if cmd.Flags().Changed("page-memory") && (l.memory < 1 || l.memory > maxPageMemory) {
 		return usage.Error(fmt.Errorf("--page-memory is %d: choose from 1 to %d MiB", l.memory, maxPageMemory))
 	}
 	for _, host := range l.hosts {
@@ -51,18 +61,23 @@ func (l *liveFlags) check(cmd *cobra.Command, listen string) error {
 }
 
 func (l *liveFlags) config(listen string, attached func() bool) live.Config {
-	host, _, _ := net.SplitHostPort(listen) // it has been listened on
+	host, _, _ := net.SplitHostPort(listen) // An address that is not valid is reported when it is listened on.
 	return live.Config{
 		History: live.NewHistory(l.memory << 20), Attached: attached, Hosts: append([]string{host}, l.hosts...),
 		LocalOnly: l.access == "local", Jaeger: l.jaeger.URL, Faults: l.faults, Inject: l.inject,
 	}
 }
 
-func pageURL(address net.Addr) string {
-	if tcp, ok := address.(*net.TCPAddr); ok && tcp.IP.IsUnspecified() {
-		return fmt.Sprintf("http://localhost:%d/", tcp.Port)
+// address returns that of the page for a browser on this machine, or nil if the page is turned off.
+func (l *liveFlags) address(listener net.Listener) *url.URL {
+	if l.access == "none" {
+		return nil
 	}
-	return "http://" + address.String() + "/"
+	host := listener.Addr().String()
+	if tcp, ok := listener.Addr().(*net.TCPAddr); ok && tcp.IP.IsUnspecified() {
+		host = fmt.Sprintf("localhost:%d", tcp.Port)
+	}
+	return &url.URL{Scheme: "http", Host: host, Path: "/"}
 }
 
 // webAddress is a flag for a URL that is safe to link to.

@@ -31,8 +31,8 @@ func run() int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(demoCommand(), watchCommand(), inspectCommand(), topCommand(), doctorCommand(), replayCommand(), explainCommand(), netCommand(), trainCommand(), tuneCommand(), evaluateCommand(),
-		shimCommand(), agentCommand(), fabricCommand(), versionCommand(), shopCommand())
+	root.AddCommand(demoCommand(), watchCommand(), inspectCommand(), topCommand(), incidentsCommand(), doctorCommand(), replayCommand(), explainCommand(), netCommand(), trainCommand(), tuneCommand(), evaluateCommand(),
+		shimCommand(), agentCommand(), hubCommand(), fabricCommand(), versionCommand(), shopCommand())
 	restrictTo(runtime.GOOS, root)
 	if plugin, args := pluginCommand(os.Args); plugin != nil {
 		root = plugin

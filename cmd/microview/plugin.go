@@ -35,7 +35,11 @@ func pluginCommand(argv []string) (*cobra.Command, []string) {
 	doctor.Short = "Check microview's pods, resources and hooks' destinations in the cluster"
 	doctor.Long = ""
 	doctor.Example = "  kubectl microview doctor --context staging"
-	root.AddCommand(top, doctor, versionCommand())
+	incidents := incidentsCommand()
+	incidents.Short = "List the cluster's incidents, newest first, or show one"
+	incidents.Long = ""
+	incidents.Example = "  kubectl microview incidents --since 12h -n shop"
+	root.AddCommand(top, incidents, doctor, versionCommand())
 	return root, args
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/microview-io/microview/cmd/internal/shimconfig"
 	"github.com/microview-io/microview/cmd/internal/standalone"
 	"github.com/microview-io/microview/cmd/internal/target"
+	"github.com/microview-io/microview/hub"
 )
 
 func watchCommand() *cobra.Command {
@@ -17,11 +18,12 @@ func watchCommand() *cobra.Command {
 	var flags consoleFlags
 	var memory memoryFlags
 	var fabric fabricFlags
+	var keeping incidentFlags
 	cmd := &cobra.Command{
 		Use:   "watch [TARGET...]",
 		Short: "Watch this machine's services, or given exporters, cgroups, processes and interfaces",
-		Long: "Watch runs a shim and an agent in one process, and prints each anomaly. With no target it finds\n" +
-			"the machine's systemd services and containers, and follows them as they come and go.\n\n" + target.Help,
+		Long: "Watch runs a shim, an agent and a hub in one process, and prints each anomaly and incident. With no\n" +
+			"target it finds the machine's systemd services and containers, and follows them as they come and go.\n\n" + target.Help,
 		Example: `  sudo microview watch
   sudo microview watch --discover /sys/fs/cgroup/shop
   microview watch http://localhost:9100/metrics
@@ -37,7 +39,10 @@ func watchCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := fabric.load(); err != nil {
+			if err := flags.hub.load(&fabric); err != nil {
+				return err
+			}
+			if err := keeping.check(cmd, flags.hub.address); err != nil {
 				return err
 			}
 			if err := memory.loadModel(&shim, targets.overrides(cmd)); err != nil {
@@ -48,6 +53,10 @@ func watchCommand() *cobra.Command {
 			}
 			if err := shimconfig.CheckHooks(cmd.Context(), shim.Hooks); err != nil {
 				return err
+			}
+			if flags.hub.address == "" {
+				flags.ownHub = &hub.Config{StateDir: memory.stateDir, Hooks: shimconfig.ShareHooks(&shim.Hooks)}
+				keeping.apply(flags.ownHub)
 			}
 			var services []string
 			if shim.SDKSocket == "" && shim.Discovery == nil {
@@ -71,6 +80,9 @@ func watchCommand() *cobra.Command {
 	flags.add(cmd, 0)
 	memory.addModel(cmd)
 	memory.addStateDir(cmd)
+	cmd.Flags().Lookup("state-dir").Usage = "keep incidents and checkpoints in `FOLDER`, so that a restart loses none and needs no warm-up"
+	keeping.add(cmd)
+	flags.hub.add(cmd, "report anomalies to the hub at `ADDR`, in place of this process's own")
 	fabric.add(cmd)
 	return cmd
 }

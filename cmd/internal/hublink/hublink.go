@@ -124,7 +124,9 @@ func (l *Link) overflow(c class) {
 func (l *Link) keep(anomaly string, c class, open bool, data []byte, err error) {
 	if err != nil {
 		l.dropped.WithLabelValues(dropLabels[c]).Inc()
-		l.warnOfInvalid.Do(func() { l.log.Warn("something of an anomaly cannot be sent to the hub", "anomaly", anomaly, "cause", err) })
+		l.warnOfInvalid.Do(func() {
+			l.log.Warn("something of an anomaly cannot be sent to the hub", "anomaly", anomaly, "cause", err)
+		})
 		return
 	}
 	l.backlog.put(anomaly, c, open, data)

@@ -11,13 +11,15 @@ import (
 
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/internal/anomaly"
+	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/lmap"
 )
 
-// Printer shows events, and the faults that the demo injects. It is safe for concurrent use.
+// Printer shows events, incidents, and the faults that the demo injects. It is safe for concurrent use.
 type Printer interface {
 	hooks.Hook
 	Fault(at time.Time, service, fault string, started bool) error
+	Incident(incident.Event) error
 }
 
 // TimeLayout is RFC 3339 that always has its fraction.

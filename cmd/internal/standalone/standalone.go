@@ -1,4 +1,4 @@
-// Package standalone runs a shim and an agent in one process.
+// Package standalone runs a shim, an agent and a hub in one process.
 package standalone
 
 import (

@@ -45,7 +45,9 @@ type Row struct {
 }
 
 func (s *Snapshot) sort() {
-	slices.SortFunc(s.Services, func(a, b Row) int { return cmp.Or(nodeapi.WorstFirst(a.Service, b.Service), cmp.Compare(a.Node, b.Node)) })
+	slices.SortFunc(s.Services, func(a, b Row) int {
+		return cmp.Or(nodeapi.WorstFirst(a.Service, b.Service), cmp.Compare(a.Node, b.Node))
+	})
 }
 
 // Agent is the Source of one agent.

@@ -14,7 +14,7 @@ const prefix = "microview_hub_"
 // Metrics are those of a Writer.
 type Metrics struct {
 	reports, incidents, failures, joins prometheus.Counter
-	failing, bytes                      prometheus.Gauge
+	bytes                               prometheus.Gauge
 	commits                             prometheus.Histogram
 	evicted                             *prometheus.CounterVec
 }
@@ -33,7 +33,6 @@ func NewMetrics(registry prometheus.Registerer) *Metrics {
 		incidents: counter("incidents_total", "Incidents that have started."),
 		failures:  counter("store_failures_total", "Transactions that failed."),
 		joins:     counter("join_seconds_total", "Time spent joining anomalies and ranking causes."),
-		failing:   gauge("store_failing", "1 while reports cannot be stored."),
 		bytes:     gauge("store_bytes", "What the store holds, as it counts towards its bound."),
 		commits: factory.NewHistogram(prometheus.HistogramOpts{
 			Name: prefix + "commit_seconds", Help: "Time to store one batch of reports.", Buckets: prometheus.ExponentialBuckets(0.001, 4, 8),
@@ -84,5 +83,7 @@ func NewRefusals(registry prometheus.Registerer, log *slog.Logger) *Refusals {
 // Note takes one refusal.
 func (r *Refusals) Note(reason Reason, node, cause string) {
 	r.counts.WithLabelValues(string(reason)).Inc()
-	r.logged[reason].Do(func() { r.log.Warn("the hub refuses what an agent has sent", "reason", reason, "node", node, "cause", cause) })
+	r.logged[reason].Do(func() {
+		r.log.Warn("the hub refuses what an agent has sent", "reason", reason, "node", node, "cause", cause)
+	})
 }

@@ -29,7 +29,9 @@ func (w *Writer) Prune(ctx context.Context) {
 			w.Metrics.bytes.Set(float64(size.Records + size.Evidence))
 		}
 		if pruned.Incidents+pruned.Evidence > 0 {
-			crowded.Do(func() { w.Log.Info("the store is at its --retention-size, so the oldest evidence and incidents make room") })
+			crowded.Do(func() {
+				w.Log.Info("the store is at its --retention-size, so the oldest evidence and incidents make room")
+			})
 		}
 		select {
 		case <-ctx.Done():

@@ -28,8 +28,8 @@ type Writer struct {
 	Metrics  *Metrics
 	Refusals *Refusals
 	Log      *slog.Logger
-	// Stored gets each event once it is stored. It must not block.
-	Stored func(incident.Event)
+	// Stored gets the anomalies that Restore has read, and then all changes once they are stored. It must not block.
+	Stored func(join.Changes)
 
 	joiner *join.Joiner
 	// mail has been taken, and is not yet acknowledged. Once the joiner has had it, batch and events
@@ -55,6 +55,7 @@ func (w *Writer) Restore(ctx context.Context) error {
 	w.Inbox.take()
 	w.joiner = join.New()
 	w.joiner.Restore(time.Now(), incidents, members)
+	w.Stored(join.Changes{Members: members})
 	return nil
 }
 
@@ -97,7 +98,6 @@ func (w *Writer) reset() {
 	w.batch = nil
 	w.events = nil
 	w.failing.Store(false)
-	w.Metrics.failing.Set(0)
 }
 
 // step does one transaction. After an error, the next step goes on from where this one failed.
@@ -196,7 +196,9 @@ func (w *Writer) acknowledge() {
 		if event.Kind == incident.Started {
 			w.Metrics.incidents.Inc()
 		}
-		w.Stored(event)
+	}
+	if !w.batch.Empty() {
+		w.Stored(join.Changes{Events: w.events, Members: w.batch.Members})
 	}
 	last := map[*Receipt]uint64{}
 	for _, m := range w.mail.messages {
@@ -215,12 +217,10 @@ func (w *Writer) note(err error) {
 	wasFailing := w.failing.Swap(err != nil)
 	if err == nil {
 		if wasFailing {
-			w.Metrics.failing.Set(0)
 			w.Log.Warn("the store works again")
 		}
 		return
 	}
-	w.Metrics.failing.Set(1)
 	w.Metrics.failures.Inc()
 	if !wasFailing || time.Since(w.remindedAt) >= reminderPause {
 		w.remindedAt = time.Now()

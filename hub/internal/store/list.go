@@ -141,7 +141,9 @@ func (s *Store) find(ctx context.Context, q search) ([]position, error) {
 			}
 		}
 	default:
-		err = run(func(args *arguments) string { return `SELECT start, id FROM incidents WHERE TRUE` + q.window(args, "id") })
+		err = run(func(args *arguments) string {
+			return `SELECT start, id FROM incidents WHERE TRUE` + q.window(args, "id")
+		})
 	}
 	slices.SortFunc(found, newestFirst)
 	return slices.Compact(found), err

@@ -97,7 +97,9 @@ func (p *pruner) plan() []func() error {
 			func() error { return p.evidence(anyEvidence, excess) })
 	}
 	return append(plan,
-		func() error { return p.loneAnomalies(p.now, min(1+excess/rowOverhead, pruneRows), &p.pruned.LoneAnomalies) },
+		func() error {
+			return p.loneAnomalies(p.now, min(1+excess/rowOverhead, pruneRows), &p.pruned.LoneAnomalies)
+		},
 		func() error { return p.incidents(p.now, min(1+excess/typicalIncident, pruneRows), &p.pruned.Incidents) },
 		func() error { return p.evidence(anyEvidence, excess) })
 }
