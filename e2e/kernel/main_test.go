@@ -19,6 +19,7 @@ const roleVariable = "MICROVIEW_KERNEL_TEST_ROLE"
 const (
 	socketMakerRole = "sockets"
 	webServerRole   = "web"
+	tierRole        = "tier"
 )
 
 func TestMain(m *testing.M) {
@@ -27,6 +28,8 @@ func TestMain(m *testing.M) {
 		exitWith(makeSockets())
 	case webServerRole:
 		exitWith(serveWeb(os.Args[1]))
+	case tierRole:
+		exitWith(serveTier(os.Args[1]))
 	}
 	rig.Main(m)
 	sharedMaker.stop()
