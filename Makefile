@@ -43,13 +43,17 @@ test-net: ## Live network sketches, across network namespaces. Needs root. FLAGS
 	scripts/need-packages iproute2 nftables ethtool
 	PATH=$$PATH:/usr/sbin:/sbin go -C e2e test -tags network -count=1 -parallel 3 -v ./network $(FLAGS)
 
-.PHONY: test-kernel bench-kernel
+.PHONY: test-kernel bench-kernel accuracy-tiers
 DATABASES := scripts/debian-tree $$(dpkg --print-architecture) databases redis-server redis-tools postgresql mariadb-server
 test-kernel: ## What the kernel counts by eBPF, against what real clients did. Needs root. FLAGS go to the tests.
 	scripts/need-packages iproute2 nftables util-linux python3
 	go test -tags kernel -count=1 ./hostshim
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases PATH=$$PATH:/usr/sbin:/sbin \
 	  go -C e2e test -tags kernel -count=1 -parallel 16 -v ./kernel $(FLAGS)
+
+accuracy-tiers: ## Break each service of a stack four deep, and count how often the cause is named. Needs root; 12 minutes.
+	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases \
+	  go -C e2e test -tags kernel -count=1 -timeout 1h -v -run CausesInTiers ./kernel -cause-rounds 2 $(FLAGS)
 
 bench-kernel: ## What the eBPF programs cost a request, a context switch and a saturated Redis; 4 minutes, as root.
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases \

@@ -11,6 +11,7 @@ import (
 	"github.com/microview-io/microview/cmd/internal/recording"
 	"github.com/microview-io/microview/cmd/internal/report"
 	"github.com/microview-io/microview/cmd/internal/usage"
+	"github.com/microview-io/microview/cmd/internal/witness"
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/lmap"
 )
@@ -21,6 +22,7 @@ type replayFlags struct {
 	detector         detectorFlags
 	page             pageFlag
 	output, features string
+	incidents        bool
 }
 
 func replayCommand() *cobra.Command {
@@ -56,12 +58,16 @@ func replayCommand() *cobra.Command {
 	f.page.add(cmd)
 	addOutput(cmd, &f.output)
 	cmd.Flags().StringVar(&f.features, "features", "", "also write the features of a raw recording's ticks to a new CSV `FILE`")
+	cmd.Flags().BoolVar(&f.incidents, "incidents", false, "also join a raw recording's anomalies into incidents, as a hub would")
 	return cmd
 }
 
 func (f *replayFlags) replayRows(cmd *cobra.Command, src recording.Source, cfg lmap.Config) error {
 	if f.features != "" {
 		return usage.Error(errors.New("--features is for a raw recording, and this has features already"))
+	}
+	if f.incidents {
+		return usage.Error(errors.New("--incidents is for a raw recording, since rows of features have no impacts: use microview explain for these"))
 	}
 	if err := f.detector.checkMatch(cmd, cfg.Model, src, ""); err != nil {
 		return err
@@ -94,10 +100,21 @@ func (f *replayFlags) replayRaw(cmd *cobra.Command, raw *playback.Recording) (er
 	if err != nil {
 		return err
 	}
-	outputs := []hooks.Hook{report.NewJSONL(cmd.OutOrStdout())}
+	var printer report.Printer = report.NewJSONL(cmd.OutOrStdout())
+	outputs := []hooks.Hook{printer}
 	if f.output != jsonl {
 		terminal := report.NewTerminal(cmd.OutOrStdout(), cmd.ErrOrStderr())
-		outputs = []hooks.Hook{report.NewText(terminal, nil), report.NewSourceLog(terminal)}
+		printer = report.NewText(terminal, nil)
+		outputs = []hooks.Hook{printer, report.NewSourceLog(terminal)}
+	}
+	if f.incidents {
+		incidents := witness.NewReplay(printer.Incident)
+		defer func() {
+			if err == nil {
+				err = incidents.Finish()
+			}
+		}()
+		outputs = append(outputs, incidents)
 	}
 	if f.page.path != "" {
 		options.Service, err = raw.OneService(ctx, options.Service)

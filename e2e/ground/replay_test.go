@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"flag"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"testing"
@@ -57,6 +58,15 @@ func shortfalls(f score.Figures, sources run.Sources) map[string]int {
 	return counts
 }
 
+func causeShortfalls(f score.CauseFigures) map[string]int {
+	return map[string]int{
+		"causes not first":                 f.First.Of - f.First.Met,
+		"causes not in the first three":    f.InThree.Of - f.InThree.Met,
+		"faults without one incident":      f.One.Of - f.One.Met,
+		"faults joined with unrelated one": f.Apart.Of - f.Apart.Met,
+	}
+}
+
 func TestKeptRunsScoreNoWorse(t *testing.T) {
 	runs, err := runsBySources(findRuns([]string{keptRuns}))
 	if err != nil || len(runs) == 0 {
@@ -90,6 +100,12 @@ func checkRuns(t *testing.T, sources run.Sources, folders []string) {
 	}
 	t.Log("\n" + score.Tables([]score.Column{all}))
 	got := shortfalls(all.Figures(), sources)
+	causes, err := judgeCauses(t.Context(), rig.Binary, nil, folders)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Log("\n" + score.CausesTable(causes))
+	maps.Copy(got, causeShortfalls(score.SumCauses(causes, false)))
 	baselineFile := baselineFiles[sources]
 	if *update {
 		writeBaseline(t, baselineFile, got)

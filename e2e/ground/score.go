@@ -50,6 +50,9 @@ func scoreCommand(ctx context.Context, arguments []string) error {
 		if err := printFigures(ctx, detectors, runs[sources], *verbose); err != nil {
 			return err
 		}
+		if err := printCauses(ctx, *microview, strings.Fields(*replayFlags), runs[sources], *verbose); err != nil {
+			return err
+		}
 		if sources == run.Kernel {
 			if err := printCounts(runs[sources]); err != nil {
 				return err
@@ -77,6 +80,35 @@ func printFigures(ctx context.Context, detectors []detector.Detector, folders []
 	}
 	fmt.Print(score.Tables(columns))
 	return nil
+}
+
+func printCauses(ctx context.Context, binary string, flags, folders []string, verbose bool) error {
+	outcomes, err := judgeCauses(ctx, binary, flags, folders)
+	if err != nil || len(outcomes) == 0 {
+		return err
+	}
+	if verbose {
+		fmt.Println(score.CauseDetails(outcomes))
+	}
+	fmt.Print(score.CausesTable(outcomes))
+	return nil
+}
+
+// judgeCauses returns what the incidents said of each fault of the runs.
+func judgeCauses(ctx context.Context, binary string, flags, folders []string) ([]score.CauseOutcome, error) {
+	var outcomes []score.CauseOutcome
+	for _, folder := range folders {
+		r, err := run.Read(folder)
+		if err != nil {
+			return nil, err
+		}
+		incidents, err := detector.Incidents(ctx, binary, folder, flags...)
+		if err != nil {
+			return nil, fmt.Errorf("the incidents of %s: %w", folder, err)
+		}
+		outcomes = append(outcomes, score.JudgeCauses(r, incidents)...)
+	}
+	return outcomes, nil
 }
 
 // printCounts compares the kernel's counts with the clients' in each run.

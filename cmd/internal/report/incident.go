@@ -16,6 +16,7 @@ type incidentLine struct {
 	Services    []string           `json:"services"`
 	Summary     string             `json:"summary"`
 	Impacts     []lmap.Impact      `json:"impacts,omitempty"`
+	Causes      []incident.Cause   `json:"causes"`
 	Uncertain   bool               `json:"uncertain,omitempty"`
 	Start       string             `json:"start,omitempty"`
 	End         string             `json:"end,omitempty"`
@@ -28,7 +29,7 @@ func (j *JSONL) Incident(event incident.Event) error {
 	in := &event.Incident
 	line := incidentLine{
 		Event: event.Kind, Time: event.Time.UTC().Format(TimeLayout), ID: in.ID,
-		Service: in.Service, Services: in.Services, Summary: in.Summary, Impacts: in.Impacts, Uncertain: in.Uncertain,
+		Service: in.Service, Services: in.Services, Summary: in.Summary, Impacts: in.Impacts, Causes: in.Causes, Uncertain: in.Uncertain,
 	}
 	switch event.Kind {
 	case incident.Started, incident.Updated:

@@ -23,13 +23,13 @@ const (
 type Replay struct {
 	witness *Witness
 	joiner  *join.Joiner
-	handle  func(join.Changes) error
+	handle  func(incident.Event) error
 
 	now, lastFlush, lastStatus time.Time
 }
 
-// NewReplay returns a replay that calls a function with each change.
-func NewReplay(handle func(join.Changes) error) *Replay {
+// NewReplay returns a replay that calls a function with each event.
+func NewReplay(handle func(incident.Event) error) *Replay {
 	r := &Replay{joiner: join.New(), handle: handle}
 	r.witness = New(live.NewHistory(replayMemory), replaySink{r})
 	return r
@@ -55,7 +55,7 @@ func (r *Replay) Handle(ctx context.Context, e *hooks.Event) error {
 	}
 	if r.now.Sub(r.lastFlush) >= flushPause {
 		r.lastFlush = r.now
-		if err := r.handle(r.joiner.Flush(r.now)); err != nil {
+		if err := r.tell(r.joiner.Flush(r.now)); err != nil {
 			return err
 		}
 	}
@@ -65,5 +65,14 @@ func (r *Replay) Handle(ctx context.Context, e *hooks.Event) error {
 // Finish follows the last event, and ends the open incidents.
 func (r *Replay) Finish() error {
 	r.witness.Close(r.now)
-	return r.handle(r.joiner.Finish(r.now))
+	return r.tell(r.joiner.Finish(r.now))
+}
+
+func (r *Replay) tell(changes join.Changes) error {
+	for _, event := range changes.Events {
+		if err := r.handle(event); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/internal/anomaly"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/incident/join"
 	"github.com/microview-io/microview/lmap"
 	"github.com/microview-io/microview/lmap/metric"
 )
@@ -99,8 +98,8 @@ func runChain(t *testing.T, hook hooks.Hook, faultTicks, ticks int) {
 
 func TestAChainOfServicesGivesOneIncidentWithItsCause(t *testing.T) {
 	var events []incident.Event
-	replay := witness.NewReplay(func(changes join.Changes) error {
-		events = append(events, changes.Events...)
+	replay := witness.NewReplay(func(event incident.Event) error {
+		events = append(events, event)
 		return nil
 	})
 	runChain(t, replay, 30, 1200)

@@ -94,3 +94,13 @@ func (w *wholeRecording) Key(key mvr.Key) error {
 func (w *wholeRecording) Call(call *mvr.Call) error { return w.handle(call) }
 
 func (w *wholeRecording) Damaged(int64, int64) { w.damaged = true }
+
+// Incidents replays a run with a binary, and returns the incidents that it would have made live.
+func Incidents(ctx context.Context, binary, folder string, flags ...string) ([]score.Incident, error) {
+	arguments := slices.Concat([]string{"replay", filepath.Join(folder, run.RecordingFile), "--incidents", "--output", "jsonl"}, flags)
+	lines, err := output(exec.CommandContext(ctx, binary, arguments...))
+	if err != nil {
+		return nil, err
+	}
+	return score.ReadIncidents(bytes.NewReader(lines))
+}

@@ -144,13 +144,13 @@ func SumCauses(outcomes []CauseOutcome, heldOutOnly bool) CauseFigures {
 			continue
 		}
 		found := len(o.Incidents) > 0
-		f.Found.add(found)
-		f.First.add(o.Place == 1)
-		f.FirstAtStart.add(found && o.Incidents[0].FirstNamed == o.Service)
-		f.InThree.add(o.Place >= 1 && o.Place <= 3)
-		f.One.add(len(o.Incidents) == 1)
+		f.Found.count(found)
+		f.First.count(o.Place == 1)
+		f.FirstAtStart.count(found && o.Incidents[0].FirstNamed == o.Service)
+		f.InThree.count(o.Place >= 1 && o.Place <= 3)
+		f.One.count(len(o.Incidents) == 1)
 		if o.Together > 0 {
-			f.Apart.add(o.Apart == o.Together)
+			f.Apart.count(o.Apart == o.Together)
 		}
 	}
 	return f
