@@ -20,6 +20,7 @@ import (
 
 	"github.com/microview-io/microview/fabric"
 	"github.com/microview-io/microview/hub/internal/alerts"
+	"github.com/microview-io/microview/hub/internal/cluster"
 	"github.com/microview-io/microview/hub/internal/hookset"
 	"github.com/microview-io/microview/hub/internal/intake"
 	"github.com/microview-io/microview/hub/internal/nodes"
@@ -41,6 +42,8 @@ type Config struct {
 	TLS *tls.Config
 	// AdmitToken, if set, returns the node whose agent a bearer token stands for.
 	AdmitToken func(ctx context.Context, token string) (node string, err error)
+	// Kubernetes is set for the hub of a cluster.
+	Kubernetes *Kubernetes
 
 	// StateDir is a folder for SQLite, and Postgres a connection string. With neither, incidents are kept in memory.
 	StateDir, Postgres string
@@ -82,6 +85,8 @@ type Hub struct {
 	// directory has the agents, whichever replica they are connected to.
 	directory nodes.Directory
 	metrics   *prometheus.Registry
+	// cluster is nil outside Kubernetes.
+	cluster *cluster.Cluster
 
 	listener   net.Listener
 	advertised string
@@ -104,6 +109,9 @@ func New(ctx context.Context, cfg Config) (*Hub, error) {
 	h := &Hub{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), hooks: hookset.New(), metrics: prometheus.NewRegistry(), registry: nodes.NewRegistry()}
 	h.role.Store(&role{})
 	h.directory = roleDirectory{h}
+	if err := h.connectCluster(); err != nil {
+		return nil, err
+	}
 	if err := h.open(ctx); err != nil {
 		return nil, err
 	}
@@ -171,9 +179,12 @@ func (h *Hub) Run(ctx context.Context) (err error) {
 		defer h.cfg.Metrics.Unregister(h.metrics)
 	}
 	defer background(ctx, h.events.run)()
-	if h.cfg.Hooks == nil {
+	switch {
+	case h.cluster != nil:
+		defer background(ctx, func(ctx context.Context) { h.cluster.FollowHooks(ctx, h.hooks.Replace) })()
+	case h.cfg.Hooks == nil:
 		h.hooks.Replace(nil)
-	} else {
+	default:
 		defer background(ctx, func(ctx context.Context) { h.hooks.Poll(ctx, h.cfg.Hooks, h.log) })()
 	}
 	h.acceptOnce = sync.OnceFunc(func() { tasks.Go(h.accept) })

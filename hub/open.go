@@ -26,7 +26,7 @@ func (h *Hub) open(ctx context.Context) error {
 			return fmt.Errorf("the advertised %w", err)
 		}
 	}
-	if err := h.openStore(ctx); err != nil {
+	if err := h.awaitStore(ctx); err != nil {
 		return err
 	}
 	listener, err := address.Bind(ctx)

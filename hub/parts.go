@@ -12,5 +12,6 @@ func (h *Hub) runParts(ctx context.Context) {
 	defer parts.Wait()
 	parts.Go(func() { h.alerts.Run(ctx) })
 	parts.Go(func() { h.traces.Run(ctx, h.hooks) })
+	parts.Go(func() { h.followRollouts(ctx) })
 	<-ctx.Done()
 }

@@ -1,4 +1,4 @@
-// Package operator turns MetricMonitors into LMAPs, and makes Hooks usable by the nodes.
+// Package operator turns MetricMonitors into LMAPs, makes Hooks usable by the nodes, and gives the hub its certificate.
 package operator
 
 import (
@@ -27,12 +27,15 @@ import (
 type Config struct {
 	// API reaches the API server.
 	API *rest.Config
-	// Namespace is microview's own. It holds the Secrets that Hooks name, and the next two.
+	// Namespace is microview's own. It holds the Secrets that Hooks name, and the next three.
 	Namespace string
 	// HookSecret names the Secret, which must exist, that the operator fills with every usable hook.
 	HookSecret string
 	// Lease names the Lease by which replicas choose a leader. If empty, there is no election.
 	Lease string
+	// HubSecret, if set, names the Secret with the hub's certificate. The operator copies its ca.crt into the
+	// Secret microview-hub-ca, for the agents. If it is microview-hub-tls, the operator also issues the certificate.
+	HubSecret string
 
 	// MinInterval and MaxFeatures are the ceilings on what a monitor may ask. Zero is none.
 	MinInterval time.Duration
@@ -88,6 +91,7 @@ func Run(ctx context.Context, cfg Config) error {
 		addMonitors(ctx, mgr, limits),
 		addNetworks(mgr, cfg.NetworkMonitors),
 		addHooks(mgr, types.NamespacedName{Namespace: cfg.Namespace, Name: cfg.HookSecret}),
+		addHubCertificate(mgr, types.NamespacedName{Namespace: cfg.Namespace, Name: cfg.HubSecret}),
 		mgr.AddHealthzCheck("ping", healthz.Ping),
 		mgr.AddReadyzCheck("caches", func(request *http.Request) error {
 			if !mgr.GetCache().WaitForCacheSync(request.Context()) {

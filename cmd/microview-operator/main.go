@@ -63,6 +63,7 @@ func operatorCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&cfg.Namespace, "namespace", "microview", "microview's own `NAMESPACE`, which holds the Secrets that Hooks name")
 	flags.StringVar(&cfg.HookSecret, "hook-secret", "microview-hooks", "`NAME` of the Secret to fill with the hooks; it must exist")
+	flags.StringVar(&cfg.HubSecret, "hub-secret", "", "`NAME` of the Secret with the hub's certificate, whose ca.crt goes to microview-hub-ca; it is issued if the name is microview-hub-tls")
 	flags.StringVar(&cfg.Lease, "lease", "microview-operator", "`NAME` of the Lease for leader election; empty for none")
 	flags.DurationVar(&cfg.MinInterval, "min-interval", 0, "the shortest interval that a monitor gets")
 	flags.Int32Var(&cfg.MaxFeatures, "max-features", 0, "the most features that a monitor gets for a service")

@@ -72,6 +72,7 @@ type hubFlags struct {
 	secrets, listen, output          string
 	keeping                          incidentFlags
 	live                             liveFlags
+	cluster                          hubClusterFlags
 }
 
 func hubCommand() *cobra.Command {
@@ -104,6 +105,7 @@ func hubCommand() *cobra.Command {
 	flags.StringVar(&f.secrets, "secrets", "", "`FOLDER` in which the file NAME/KEY holds an entry of a Hook's Secret")
 	flags.StringVar(&f.listen, "listen", "", "serve the page, /api/v2, /metrics and probes at `ADDR`; a bare :PORT is on loopback")
 	f.live.addForHub(cmd)
+	f.cluster.add(cmd)
 	addOutput(cmd, &f.output)
 	return cmd
 }
@@ -116,6 +118,9 @@ func (f *hubFlags) run(cmd *cobra.Command, _ []string) error {
 	registry := prometheus.NewRegistry()
 	cfg.Metrics = registry
 	f.print(cmd, &cfg)
+	if err := f.cluster.apply(cmd, &cfg); err != nil {
+		return err
+	}
 	if err := f.checkSecurity(&cfg); err != nil {
 		return usage.Error(err)
 	}
@@ -128,9 +133,19 @@ func (f *hubFlags) run(cmd *cobra.Command, _ []string) error {
 		defer listener.Close()
 		cfg.URL = cmp.Or(cfg.URL, f.live.address(listener))
 	}
+	login, err := f.cluster.listen(cmd.Context())
+	if err != nil {
+		return err
+	}
+	if login != nil {
+		defer login.Close()
+	}
 	h, err := hub.New(cmd.Context(), cfg)
 	if err != nil {
 		return err
+	}
+	if login != nil {
+		defer serveLogin(login, f.page(h), h, cfg.Logger).Close()
 	}
 	if listener != nil {
 		routes := daemonRoutes(registry, h.Ready)
@@ -155,7 +170,7 @@ func (f *hubFlags) page(h *hub.Hub) live.Config {
 }
 
 func (f *hubFlags) config(cmd *cobra.Command) (cfg hub.Config, err error) {
-	if err := cmp.Or(f.keeping.check(cmd, ""), f.live.check(cmd, f.listen, false)); err != nil {
+	if err := cmp.Or(f.keeping.check(cmd, ""), f.live.check(cmd, cmp.Or(f.listen, f.cluster.login), false)); err != nil {
 		return cfg, err
 	}
 	if u := f.keeping.url.URL; u != nil {
@@ -186,7 +201,7 @@ func (f *hubFlags) checkSecurity(cfg *hub.Config) error {
 	switch {
 	case f.cert == "" && f.ca != "":
 		return errors.New("--tls-ca is for mutual TLS: give --tls-cert and --tls-key too")
-	case f.cert != "" && f.ca == "" && cfg.AdmitToken == nil:
+	case f.cert != "" && f.ca == "" && cfg.Kubernetes == nil:
 		return errors.New("no agent could be admitted: give --tls-ca, the authority that signs their certificates")
 	}
 	_, err := control.ParseAddress(f.control, cfg.TLS != nil)

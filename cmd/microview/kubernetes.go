@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/clientcmd"
 
 	"github.com/microview-io/microview/cmd/internal/usage"
@@ -36,13 +37,22 @@ func (k *kubernetesFlags) load(cmd *cobra.Command) (*hostshim.Kubernetes, error)
 		}
 		return nil, nil
 	}
-	rules := clientcmd.NewDefaultClientConfigLoadingRules()
-	rules.ExplicitPath = k.kubeconfig
 	var err error
-	k.API, err = clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, nil).ClientConfig()
+	k.API, err = daemonAPI(k.kubeconfig, "microview-shim")
+	if err != nil {
+		return nil, err
+	}
+	return &k.Kubernetes, nil
+}
+
+// daemonAPI finds the cluster as kubectl does, or else by the pod's account.
+func daemonAPI(kubeconfig, userAgent string) (*rest.Config, error) {
+	rules := clientcmd.NewDefaultClientConfigLoadingRules()
+	rules.ExplicitPath = kubeconfig
+	api, err := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, nil).ClientConfig()
 	if err != nil {
 		return nil, fmt.Errorf("finding the cluster: %w: give --kubeconfig, or run in a pod", err)
 	}
-	k.API.UserAgent = "microview-shim"
-	return &k.Kubernetes, nil
+	api.UserAgent = userAgent
+	return api, nil
 }

@@ -18,13 +18,18 @@ import (
 
 // listen opens --listen's address.
 func listen(ctx context.Context, address string) (net.Listener, error) {
+	return listenFor(ctx, "listen", address)
+}
+
+// listenFor opens the address of a flag.
+func listenFor(ctx context.Context, flag, address string) (net.Listener, error) {
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
-		return nil, usage.Error(fmt.Errorf("--listen %q is not an address: write it like 127.0.0.1:9464", address))
+		return nil, usage.Error(fmt.Errorf("--%s %q is not an address: write it like 127.0.0.1:9464", flag, address))
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port))
 	if err != nil {
-		return nil, fmt.Errorf("--listen: %w: choose another address", err)
+		return nil, fmt.Errorf("--%s: %w: choose another address", flag, err)
 	}
 	return listener, nil
 }

@@ -81,6 +81,9 @@ func (s *Store) openFolder(ctx context.Context) error {
 	return err
 }
 
+// ErrTaken says that another process has the folder.
+var ErrTaken = errors.New("another microview keeps its incidents")
+
 // lockFolder keeps a second hub out. The kernel lets go of the lock however this process ends.
 func (s *Store) lockFolder() error {
 	if err := os.MkdirAll(s.cfg.Folder, 0o700); err != nil {
@@ -93,7 +96,7 @@ func (s *Store) lockFolder() error {
 	s.closers = append(s.closers, lock.Close)
 	err = syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 	if errors.Is(err, syscall.EWOULDBLOCK) {
-		return fmt.Errorf("another microview keeps its incidents in %s: stop it, or give this one another --state-dir", s.cfg.Folder)
+		return fmt.Errorf("%w in %s: stop it, or give this one another --state-dir", ErrTaken, s.cfg.Folder)
 	}
 	if err != nil {
 		return fmt.Errorf("locking %s: %w", lock.Name(), err)
