@@ -1,4 +1,4 @@
-# host installs the operator, and a shim on each node. dpu installs only agents, in
+# host installs the operator, the hub, and a shim on each node. dpu installs only agents, in
 # the DPUs' own cluster.
 role: host
 
@@ -33,6 +33,63 @@ operator:
     requests: {cpu: 20m, memory: 64Mi}
     limits: {memory: 512Mi}
   # This and the next two also place the uninstall's jobs.
+  nodeSelector: {kubernetes.io/os: linux}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+  podAnnotations: {}
+
+# The hub joins the nodes' anomalies into incidents, keeps them, and serves the cluster's page. See docs/hub.md.
+hub:
+  enabled: true
+  # The page's address as your browser reaches it, for the links in alerts. The default is that of
+  # kubectl port-forward service/microview-hub 9467.
+  url: http://localhost:9467/
+  # The address of Jaeger's page, for the links to an incident's traces. Defaults to agent.page.jaegerURL.
+  jaegerURL: ""
+  # How long incidents are kept.
+  retention: 720h
+  # The most MiB that they may take, beyond which the oldest go.
+  retentionMiB: 1024
+  # Where SQLite keeps them. See docs/install.md.
+  storage:
+    # volume: a PersistentVolumeClaim, which outlives an uninstall. none: the pod, with which they are lost.
+    # auto: a volume if one of the values below names it, or if Helm finds a default StorageClass.
+    type: auto
+    # The claim's size. Give it at least twice retentionMiB.
+    size: 4Gi
+    # Defaults to the cluster's default.
+    storageClass: ""
+    # A claim of your own, in place of the chart's.
+    existingClaim: ""
+  # PostgreSQL, in place of SQLite.
+  postgres:
+    # A Secret with a URL like postgres://USER:PASSWORD@HOST/DATABASE.
+    secretName: ""
+    # The Secret's entry that has it.
+    key: uri
+  # More than one need PostgreSQL.
+  replicas: 1
+  # The page is always there by port-forward, with every namespace.
+  page:
+    # Serves it on the Service's port 9468 too, where a reader's Kubernetes token decides which
+    # namespaces they see. Set one of the next two.
+    exposed: false
+    # A Secret with tls.crt and tls.key, for HTTPS on that port.
+    tlsSecret: ""
+    # Says that an Ingress or the like ends TLS, and that you trust the network from there to the hub.
+    behindTLSProxy: false
+    # Names by which it is reached, beside that in url, localhost and IP addresses.
+    hosts: []
+  # A Secret with tls.crt for the name microview-hub, tls.key and ca.crt. Without it the operator
+  # issues one. With agent.mode dpu, the hub admits the DPUs whose certificate ca.crt has signed.
+  tlsSecret: ""
+  # HOST:PORT at which agents find it. Defaults to its Service. With role dpu there is no default,
+  # and agents report to no hub without it.
+  address: ""
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+    limits: {memory: 1Gi}
   nodeSelector: {kubernetes.io/os: linux}
   tolerations: []
   affinity: {}
@@ -204,6 +261,8 @@ networkPolicy:
   spansFrom: [{namespaceSelector: {}}]
   # The addresses of agents in their node's network, or on DPUs, as ipBlocks.
   agentsFrom: []
+  # Who may reach the hub's exposed page, such as your ingress controller.
+  pageFrom: []
 
 # Objects for your Prometheus and Grafana, which find each by its labels.
 monitoring:

@@ -1,6 +1,6 @@
 //go:build kind
 
-// Package kind tests the chart on a real cluster. run.sh makes one, and sets KUBECONFIG and CHART.
+// Package kind tests the chart on a real cluster. run.sh makes one, and sets KUBECONFIG, CHART and MICROVIEW.
 package kind
 
 import (
@@ -29,7 +29,10 @@ const (
 	patience = 4 * time.Minute
 )
 
-var chart = os.Getenv("CHART")
+var (
+	chart     = os.Getenv("CHART")
+	microview = os.Getenv("MICROVIEW")
+)
 
 func init() { log.SetLogger(logr.Discard()) }
 

@@ -49,6 +49,25 @@ func (c *cluster) deployRedis() corev1.Pod {
 	return c.deployStock("redis", worker, `/usr/bin/redis-server, --save, "", --protected-mode, "no"`)
 }
 
+// exposeRedis returns a cluster IP that answers. The Service has another name than Redis, and the callers
+// another node, so only the cluster can tell who answers them.
+func (c *cluster) exposeRedis() string {
+	c.t.Helper()
+	c.kubectl("expose", "deployment", "redis", "--name", "cache", "--port", "6379")
+	clusterIP := c.kubectl("get", "service", "cache", "-o", "jsonpath={.spec.clusterIP}")
+	c.eventually("the cluster IP to answer", func() bool {
+		_, err := try("", "docker", "exec", controlPlane, "timeout", "2", "bash", "-c", `exec 3<>"/dev/tcp/$0/6379"`, clusterIP)
+		return err == nil
+	})
+	return clusterIP
+}
+
+// deployCaller runs a pod on the control plane that calls Redis 20 times a second.
+func (c *cluster) deployCaller(name, address string) corev1.Pod {
+	c.t.Helper()
+	return c.deployStock(name, controlPlane, `/usr/bin/redis-cli, -h, `+address+`, -r, "-1", -i, "0.05", PING`)
+}
+
 func (c *cluster) onWorker(command ...string) string {
 	c.t.Helper()
 	return strings.TrimSpace(c.run("docker", append([]string{"exec", worker}, command...)...))
@@ -97,22 +116,6 @@ func (c *cluster) awaitFeature(node, deployment string, parts ...string) {
 	})
 }
 
-// awaitDoctor waits until doctor says something of the kernel's metrics in the cluster.
-func (c *cluster) awaitDoctor(status doctor.Status, words string) {
-	c.t.Helper()
-	user := c.user()
-	var last doctor.Check
-	defer func() { c.t.Logf("doctor: %+v", last) }()
-	c.eventually("doctor to say "+words, func() bool {
-		for _, check := range doctor.Cluster(c.t.Context(), user, true) {
-			if check.Name == "eBPF on nodes" {
-				last = check
-			}
-		}
-		return last.Status == status && strings.Contains(last.Detail, words)
-	})
-}
-
 func TestAStockRedisPodsStallBecomesAnEvent(t *testing.T) {
 	c := connect(t, "stock")
 	c.install(kernelValues...)
@@ -128,20 +131,13 @@ func TestAStockRedisPodsStallBecomesAnEvent(t *testing.T) {
 		return count
 	}
 
-	// The Service has another name, and the client another node, so only the cluster can tell who answers it.
-	c.kubectl("expose", "deployment", "redis", "--name", "cache", "--port", "6379")
-	clusterIP := c.kubectl("get", "service", "cache", "-o", "jsonpath={.spec.clusterIP}")
-	c.eventually("the cluster IP to answer", func() bool {
-		_, err := try("", "docker", "exec", controlPlane, "timeout", "2", "bash", "-c", `exec 3<>"/dev/tcp/$0/6379"`, clusterIP)
-		return err == nil
-	})
-	client := c.deployStock("client", controlPlane, `/usr/bin/redis-cli, -h, `+clusterIP+`, -r, "-1", -i, "0.05", PING`)
+	client := c.deployCaller("client", c.exposeRedis())
 	c.apply(`{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: all},
 		spec: {selector: {}, detector: {warmup: 5s, falseAlarmPeriod: 1000h, leastImpact: {outage: 2s}}}}`)
 	c.awaitReady(c.component("node", worker), c.namespace+"/deployment/redis")
 	c.awaitFeature(worker, "redis", "kernel_request_duration_seconds")
 	c.awaitFeature(controlPlane, "client", "kernel_call_duration_seconds", `peer="`+c.namespace+`/deployment/redis"`)
-	c.awaitDoctor(doctor.OK, "2 LMAPs")
+	c.awaitCheck("eBPF on nodes", doctor.OK, "2 LMAPs")
 
 	outages := func() []string {
 		return slices.DeleteFunc(c.anomalies("redis", ""), func(message string) bool { return !strings.Contains(message, "impact outage") })
@@ -189,5 +185,5 @@ func TestANodeThatMayNotLoadProgramsGoesOnWithout(t *testing.T) {
 	c.apply(`{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: all}, spec: {selector: {}, detector: {warmup: 5s}}}`)
 	c.awaitReady(c.component("node", worker), c.namespace+"/deployment/redis")
 	c.awaitFeature(worker, "redis", "cgroup_cpu")
-	c.awaitDoctor(doctor.Warning, "CAP_BPF")
+	c.awaitCheck("eBPF on nodes", doctor.Warning, "CAP_BPF")
 }

@@ -17,8 +17,11 @@ const (
 	guestIP = "192.0.2.200"
 )
 
-// onGuest puts the node's pod on the only node with a device, and spares it the operator.
-var onGuest = []string{`node.nodeSelector.kubernetes\.io/hostname=` + guest, `operator.nodeSelector.kubernetes\.io/hostname=` + controlPlane}
+// onGuest puts the node's pod on the only node with a device, and spares it the operator and the hub.
+var onGuest = []string{
+	`node.nodeSelector.kubernetes\.io/hostname=` + guest,
+	`operator.nodeSelector.kubernetes\.io/hostname=` + controlPlane, `hub.nodeSelector.kubernetes\.io/hostname=` + controlPlane,
+}
 
 // byREADs checks that the agent posted READs during an action, and that the device carried them.
 func (c *cluster) byREADs(agent corev1.Pod, action func()) {

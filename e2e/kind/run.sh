@@ -20,7 +20,7 @@ CGO_ENABLED=0 go -C e2e build -ldflags='-s -w' -o "$work/images/subject/usr/loca
 # The tests install the chart as it is packaged.
 helm package --destination "$work" charts/microview >/dev/null
 CHART=$(echo "$work"/microview-*.tgz)
-export CHART
+export CHART MICROVIEW=$work/images/microview/usr/local/bin/microview
 go -C e2e test -c -tags kind -o "$work/kind.test" ./kind
 read -ra flags <<<"${FLAGS:-}"
 select=-test.skip

@@ -127,6 +127,7 @@ args:
   - --record-files={{ .Values.agent.record.files | default 16 }}
   {{- end }}
   - --output=jsonl
+  {{- with include "microview.agentHubArgs" . | trim }}{{ nindent 2 . }}{{ end }}
   {{- if .Values.network.enabled }}
   - {{ printf "--fabric=%s" (.Values.network.fabric.address | default (printf "microview-fabric.%s.svc:7421" .Release.Namespace)) | quote }}
   - --fabric-tls-server-name=microview-fabric
@@ -139,12 +140,18 @@ args:
   - {{ printf "--tls-server-name=%s" .Values.dpu.tls.serverName | quote }}
   {{- end }}
   {{- with include "microview.linkArgs" . | trim }}{{ nindent 2 . }}{{ end }}
+{{- if include "microview.reportsByToken" . }}
+env: {{- include "microview.nodeName" . | nindent 2 }}
+{{- end }}
 ports:
   - {name: agent-metrics, containerPort: {{ .Values.agent.port }}}
 {{ include "microview.nodeContainer" (list . .Values.agent.resources (list)) }}
 {{ include "microview.probes" "agent-metrics" }}
 volumeMounts:
   - {name: state, mountPath: /var/lib/microview}
+  {{- if include "microview.reportsByToken" . }}
+  - {name: hub, mountPath: /etc/microview/hub, readOnly: true}
+  {{- end }}
   {{- if .Values.network.enabled }}
   - {name: fabric-tls, mountPath: /etc/microview/fabric, readOnly: true}
   {{- end }}

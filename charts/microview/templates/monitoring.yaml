@@ -10,10 +10,11 @@ metadata:
 spec:
   selector:
     matchLabels: {app.kubernetes.io/name: microview}
-    matchExpressions: [{key: app.kubernetes.io/component, operator: In, values: [node, dpu, operator, fabric]}]
+    matchExpressions: [{key: app.kubernetes.io/component, operator: In, values: [node, dpu, operator, fabric, hub]}]
   podMetricsEndpoints:
     {{- $ports := dict "shim" "shim-metrics" "agent" "agent-metrics" "operator" "metrics" }}
     {{- if .Values.network.enabled }}{{ $_ := set $ports "fabric" "fabric-metrics" }}{{ end }}
+    {{- if include "microview.runsHub" . }}{{ $_ := set $ports "hub" "hub-metrics" }}{{ end }}
     {{- range $component, $port := $ports }}
     - port: {{ $port }}
       interval: {{ $monitoring.podMonitor.interval | quote }}

@@ -15,7 +15,7 @@ spec:
       {{- with include "microview.fabricAnnotations" (list . .Values.node.podAnnotations) }}{{ nindent 6 . }}{{ end }}
     spec:
       serviceAccountName: microview-{{ $component }}
-      # The token goes to one container, and never to the agent.
+      # The API server's token goes to one container, and never to the agent.
       automountServiceAccountToken: false
       {{- include "microview.placement" (list . .Values.node) | nindent 6 }}
       {{- if or .Values.network.enabled (include "microview.usesRDMA" .) }}
@@ -49,6 +49,14 @@ spec:
         - {name: tls, hostPath: {path: {{ quote .Values.dpu.tls.hostPath }}, type: Directory}}
         {{- else if include "microview.crossesMachines" . }}
         - {name: tls, secret: {secretName: {{ .Values.dpu.tls.secretName | default (printf "microview-%s-tls" $component) | quote }}}}
+        {{- end }}
+        {{- if include "microview.reportsByToken" . }}
+        - name: hub
+          projected:
+            sources:
+              # The hub learns the agent's node from this token, which the API server takes for no login.
+              - serviceAccountToken: {path: token, audience: microview-hub, expirationSeconds: 3600}
+              - secret: {name: microview-hub-ca, items: [{key: ca.crt, path: ca.crt}]}
         {{- end }}
         {{- if and $agent .Values.network.enabled }}
         - {name: fabric-tls, secret: {secretName: {{ include "microview.fabricSecretName" . }}}}

@@ -7,7 +7,7 @@
 {{- end }}
 {{- define "microview.operatorOwnRules" }}
 - {apiGroups: [""], resources: [secrets], verbs: [list, watch]}
-- {apiGroups: [""], resources: [secrets], resourceNames: [microview-hooks], verbs: [update]}
+- {apiGroups: [""], resources: [secrets], resourceNames: [microview-hooks{{ if include "microview.runsHub" . }}, microview-hub-tls, microview-hub-ca{{ end }}], verbs: [update]}
 - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [microview-operator], verbs: [get, update]}
 - {apiGroups: ["", events.k8s.io], resources: [events], verbs: [create, patch]}
 {{- end }}

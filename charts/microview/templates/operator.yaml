@@ -25,6 +25,9 @@ spec:
             {{- if .Values.network.enabled }}
             - --network-monitors
             {{- end }}
+            {{- if include "microview.runsHub" . }}
+            - {{ printf "--hub-secret=%s" (include "microview.hubSecretName" .) | quote }}
+            {{- end }}
             - --listen=:8080
             - --probe-listen=:8081
           ports:

@@ -56,7 +56,7 @@ func Cluster(ctx context.Context, cluster *kube.Cluster, asked bool) []Check {
 	} else {
 		checks = append(checks, c.checkComponents(components, "operator", "node")...)
 	}
-	checks = slices.Concat(checks, c.certificates(ctx), c.resources(ctx, "MetricMonitor"))
+	checks = slices.Concat(checks, c.certificates(ctx), c.hub(ctx), c.resources(ctx, "MetricMonitor"))
 	if serves("networkmonitors") {
 		checks = append(checks, c.resources(ctx, "NetworkMonitor")...)
 	}
@@ -71,6 +71,9 @@ type inspection struct {
 	secrets map[string]bool
 	// shims counts the shims' containers, and kernelShims those that have the kernel's metrics on.
 	shims, kernelShims int
+	// hubPod is one of the hub's pods, or nil. nodePods has the ready node pods, by their node's name.
+	hubPod   *corev1.Pod
+	nodePods map[string]nodePod
 }
 
 func readFailure(name string, err error) Check {
@@ -90,6 +93,7 @@ type component struct {
 func (c *inspection) components(ctx context.Context) (map[string]*component, error) {
 	components := map[string]*component{}
 	c.secrets = map[string]bool{}
+	c.nodePods = map[string]nodePod{}
 	for pod, err := range c.cluster.Pods(ctx) {
 		if err != nil {
 			return nil, err
@@ -108,6 +112,7 @@ func (c *inspection) components(ctx context.Context) (map[string]*component, err
 			p.example = pod
 		}
 		c.countShims(pod)
+		c.noteForHub(name, pod)
 		for _, volume := range pod.Spec.Volumes {
 			if volume.Secret != nil && strings.HasSuffix(volume.Name, "tls") {
 				c.secrets[volume.Secret.SecretName] = true
@@ -157,6 +162,15 @@ func (c *inspection) whyNotReady(pod *corev1.Pod) (cause, fix string) {
 			return container.Name + " is not ready", logs
 		}
 	}
+	for _, condition := range pod.Status.Conditions {
+		if condition.Type != corev1.PodScheduled || condition.Status != corev1.ConditionFalse {
+			continue
+		}
+		if strings.Contains(strings.ToLower(condition.Message), "persistentvolumeclaim") {
+			return "its claim has no volume", fmt.Sprintf("see %s describe pvc; set a hub.storage.storageClass that provisions, or hub.storage.type=none", kubectl)
+		}
+		return "no node takes it: " + condition.Message, describe
+	}
 	return "it has not started", describe
 }
 
@@ -168,6 +182,8 @@ func (c *inspection) certificates(ctx context.Context) (checks []Check) {
 			checks = append(checks, Check{name, Failed, "pods mount it, and it does not exist", "create it with tls.crt, tls.key and ca.crt, or see why cert-manager has not"})
 		case err != nil:
 			checks = append(checks, readFailure(name, err))
+		case secretName == "microview-hub-tls" && len(secret.Data) == 0:
+			checks = append(checks, Check{name, Failed, "the operator has not filled it, so the hub and the node pods wait", "get the operator running"})
 		default:
 			checks = append(checks, certificate(name, secret.Data["tls.crt"], secret.Data["tls.key"], secret.Data["ca.crt"], "", time.Now()))
 		}

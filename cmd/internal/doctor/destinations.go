@@ -174,7 +174,7 @@ func (c *inspection) deliveries(ctx context.Context) (checks []Check) {
 	errs := make([]error, len(agents))
 	var asking sync.WaitGroup
 	for i, agent := range agents {
-		asking.Go(func() { failing[i], errs[i] = c.failingHooks(ctx, agent.Node) })
+		asking.Go(func() { failing[i], errs[i] = failingHooks(ctx, c.cluster.Transport(agent.Node), "microview_hook") })
 	}
 	asking.Wait()
 	byHook := map[string]Check{}
@@ -194,10 +194,10 @@ func (c *inspection) deliveries(ctx context.Context) (checks []Check) {
 	return append(checks, ok(name, fmt.Sprintf("%d answer by port-forward, with %d hooks failing", len(agents), len(byHook))))
 }
 
-func (c *inspection) failingHooks(ctx context.Context, node string) (hooks []string, err error) {
+// failingHooks reads a daemon's metrics PREFIX_up and PREFIX_configured.
+func failingHooks(ctx context.Context, transport *http.Transport, prefix string) (hooks []string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 3*networkTimeout)
 	defer cancel()
-	transport := c.cluster.Transport(node)
 	defer transport.CloseIdleConnections()
 	// This cannot fail, because the method and the URL are constants.
 	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://localhost/metrics", nil)
@@ -208,7 +208,7 @@ func (c *inspection) failingHooks(ctx context.Context, node string) (hooks []str
 	defer response.Body.Close()
 	parser := expfmt.NewTextParser(model.UTF8Validation)
 	families, err := parser.TextToMetricFamilies(io.LimitReader(response.Body, maxMetricBytes))
-	for _, metric := range slices.Concat(families["microview_hook_up"].GetMetric(), families["microview_hook_configured"].GetMetric()) {
+	for _, metric := range slices.Concat(families[prefix+"_up"].GetMetric(), families[prefix+"_configured"].GetMetric()) {
 		for _, label := range metric.GetLabel() {
 			if label.GetName() == "hook" && metric.GetGauge().GetValue() == 0 {
 				hooks = append(hooks, label.GetValue())

@@ -22,7 +22,7 @@ func (c *Cluster) Hubs(ctx context.Context) ([]Endpoint, error) {
 			return nil, err
 		}
 		exists = true
-		if port := namedPort(pod, "hub-page"); port != 0 && IsReady(pod) && pod.DeletionTimestamp == nil {
+		if port := namedPort(pod, "hub-metrics"); port != 0 && IsReady(pod) && pod.DeletionTimestamp == nil {
 			ready = append(ready, Endpoint{pod.Spec.NodeName, pod.Namespace, pod.Name, port})
 		}
 	}

@@ -89,7 +89,7 @@ func TestThePodMonitorReachesEveryComponent(t *testing.T) {
 		}
 	}
 	for _, endpoint := range monitor.PodMetricsEndpoints {
-		if len(monitor.PodMetricsEndpoints) != 3 || !slices.Contains(ports, endpoint.Port) {
+		if len(monitor.PodMetricsEndpoints) != 4 || !slices.Contains(ports, endpoint.Port) {
 			t.Errorf("it scrapes %v, and its pods have %v", monitor.PodMetricsEndpoints, ports)
 		}
 	}
@@ -109,11 +109,14 @@ func TestEveryQueryOfTheDashboardFindsData(t *testing.T) {
 		}
 	}
 	shim, agent, control := rig.FreeAddress(t), rig.FreeAddress(t), "unix:"+t.TempDir()+"/control.sock"
+	hub, hubControl := rig.FreeAddress(t), "unix:"+t.TempDir()+"/hub.sock"
 	e, p := newExporter(t), newPrometheus(t, "prometheus", fmt.Sprintf(`{global: {scrape_interval: 1s}, scrape_configs: [
   {job_name: microview-shim, static_configs: [{targets: ['%s']}]},
-  {job_name: microview-agent, honor_labels: true, static_configs: [{targets: ['%s']}]}]}`, shim, agent)).start()
+  {job_name: microview-hub, static_configs: [{targets: ['%s']}]},
+  {job_name: microview-agent, honor_labels: true, static_configs: [{targets: ['%s']}]}]}`, shim, hub, agent)).start()
+	rig.Start(t, "hub", "--control", hubControl, "--listen", hub, "-f", hookFile(t, "webhook: {incidents: true, url: 'http://"+hub+"'}"))
 	rig.Start(t, "shim", e.target(), "--warmup", "10s", "--control", control, "--sdk-socket=", "--listen", shim, "--remote-write", p.writeURL(), "-f", hookFile(t, "pull: {}"))
-	e.incident(rig.Start(t, "agent", "--control", control, "--listen", agent, "--output", "jsonl"))
+	e.incident(rig.Start(t, "agent", "--control", control, "--listen", agent, "--hub", hubControl, "--output", "jsonl"))
 	testenv.Eventually(t, "scrapes of the incident", func() bool {
 		return len(p.query(`count_over_time(microview_blame{metric="queue_depth"}[1m]) > 2`, time.Now())) > 0
 	})

@@ -39,7 +39,7 @@ groups:
   - name: microview-health
     rules:
       - alert: MicroviewDown
-        expr: up{job=~"microview-(shim|agent|operator|fabric)"} == 0
+        expr: up{job=~"microview-(shim|agent|operator|fabric|hub)"} == 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -66,6 +66,39 @@ groups:
         annotations:
           summary: "The operator's controller {{ $labels.controller }} keeps failing."
           description: The operator's log has the cause.
+
+  - name: microview-hub
+    rules:
+      - alert: MicroviewNodeNotReporting
+        expr: microview_hub_link_connected == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The agent on {{ $labels.node }} does not reach the hub, so its anomalies become no incidents."
+          description: The agent's log has the cause.
+      - alert: MicroviewReportsLost
+        expr: increase(microview_hub_link_dropped_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The agent on {{ $labels.node }} has lost some of its backlog for the hub: {{ $labels.kind }}."
+          description: The agent's log has the cause.
+      - alert: MicroviewStoreFailing
+        expr: microview_hub_store_failing == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The hub cannot store incidents, and so sends no alerts.
+          description: The hub's log has the cause.
+      - alert: MicroviewAlertsUndelivered
+        expr: |
+          min by (hook) (microview_hub_alerts_up) == 0
+          or min by (hook) (microview_hub_alerts_configured) == 0
+          or sum by (hook) (increase(microview_hub_alerts_dropped_total[10m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The hub fails to send incidents to the hook {{ $labels.hook }}."
+          description: The hub's log has the cause.
 
   - name: microview-hooks
     rules:

@@ -18,6 +18,10 @@ tests:
       - {series: 'microview_hook_configured{hook="a"}', values: 1x20 0x40}
       - {series: 'microview_hook_up{hook="a"}', values: 1x20 0x40}
       - {series: 'microview_hook_dropped_total{hook="a",reason="over_budget"}', values: 0x20 1+1x40}
+      - {series: 'microview_hub_link_connected', values: 1x20 0x40}
+      - {series: 'microview_hub_link_dropped_total{kind="evidence"}', values: 0x20 1+1x40}
+      - {series: 'microview_hub_store_failing', values: 0x20 1x40}
+      - {series: 'microview_hub_alerts_up{hook="a"}', values: 1x20 0x40}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 19m, exp_samples: []}
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
@@ -32,6 +36,10 @@ tests:
           - {labels: '{alertname="MicroviewNodeNotJudged"}', value: 1}
           - {labels: '{alertname="MicroviewTicksLate"}', value: 1}
           - {labels: '{alertname="MicroviewOperatorFailing"}', value: 1}
+          - {labels: '{alertname="MicroviewNodeNotReporting"}', value: 1}
+          - {labels: '{alertname="MicroviewReportsLost"}', value: 1}
+          - {labels: '{alertname="MicroviewStoreFailing"}', value: 1}
+          - {labels: '{alertname="MicroviewAlertsUndelivered"}', value: 1}
           - {labels: '{alertname="MicroviewHookMisconfigured"}', value: 1}
           - {labels: '{alertname="MicroviewHookDown"}', value: 1}
           - {labels: '{alertname="MicroviewHookLosingData"}', value: 1}
