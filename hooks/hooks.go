@@ -86,6 +86,8 @@ type Event struct {
 	// they are those that stand out, the most unusual first. Otherwise they are the
 	// epoch's leaders, measure by measure. The slice is never changed, so it may be kept.
 	Findings []Finding
+	// Epoch is the time that a tick of a network monitor covers. It is 0 in any other event.
+	Epoch time.Duration
 	// Readings has one entry for each of the service's sources that is up.
 	Readings       []Reading
 	Source, Detail string

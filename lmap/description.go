@@ -1,6 +1,8 @@
 package lmap
 
 import (
+	"time"
+
 	"github.com/microview-io/microview/lmap/internal/guess"
 	"github.com/microview-io/microview/lmap/internal/traits"
 	"github.com/microview-io/microview/lmap/metric"
@@ -24,12 +26,16 @@ const (
 )
 
 // Description says what a feature measures. The zero Description is that of a plain gauge.
-type Description struct{ traits traits.Traits }
+type Description struct {
+	traits traits.Traits
+	// period is set for a feature that counts what happened in so long a time.
+	period time.Duration
+}
 
 // GuessDescription describes a feature of which only the name is known, as NewDetector does.
 func GuessDescription(feature string) Description {
 	meaning, kind := guess.OfFeature(feature)
-	return Description{traits.Of(meaning, traits.PartOf(kind))}
+	return Description{traits: traits.Of(meaning, traits.PartOf(kind))}
 }
 
 // Signal is that of the feature's series.
@@ -47,13 +53,26 @@ func (d Description) Failure() bool { return d.traits.Failure }
 // Unit is as in Measurement. It is that of the feature's values once they are multiplied by Scale.
 func (d Description) Unit() string { return d.traits.Unit() }
 
-// Scale is 1 unless the feature counts fractions of a second.
-func (d Description) Scale() float64 { return d.traits.Scale() }
+// Scale is 1 unless the feature counts fractions of a second, or is a count for each period.
+func (d Description) Scale() float64 {
+	if d.period > 0 {
+		return d.traits.Scale() / d.period.Seconds()
+	}
+	return d.traits.Scale()
+}
+
+// Per describes a gauge that holds what was counted in each period, such as the packets of an epoch.
+// Such a feature is a rate, whose Scale gives the count a second.
+func (d Description) Per(period time.Duration) Description {
+	d.traits.Part = PartRate
+	d.period = period
+	return d
+}
 
 func descriptionsOf(list []traits.Traits) []Description {
 	descriptions := make([]Description, len(list))
 	for i, t := range list {
-		descriptions[i] = Description{t}
+		descriptions[i] = Description{traits: t}
 	}
 	return descriptions
 }

@@ -50,6 +50,9 @@ type Finding struct {
 	Estimate
 	// Samples is the number of observations behind a mean or a quantile.
 	Samples uint64
+	// Bytes goes with a Value that counts a flow's packets. It is that Value times the mean length of the flow's
+	// packets, and is 0 if the processor does not know that length.
+	Bytes float64
 }
 
 // Estimate is a value with its bounds. All three are equal if it is exact. Each

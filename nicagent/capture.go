@@ -4,7 +4,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hooks"
@@ -71,6 +73,34 @@ func planCapture(source *controlpb.Source, link *fabricLink) (*capturePlan, erro
 		add(lmap.MeasurePacketsLost)
 	}
 	return c, nil
+}
+
+// countedFeatures are those that add up over epochs. The others, such as the number of distinct flows, do not.
+var countedFeatures = []string{
+	"packets", "bytes", "new_flows", lmap.MeasureLost, lmap.MeasureReordered, lmap.MeasureRetransmitted, lmap.MeasurePacketsLost,
+}
+
+// epochDescriptions tells hooks which features of a network monitor are counts. Its detector takes them all for gauges.
+type epochDescriptions struct {
+	// described is made from the detector's own, and the epoch.
+	own, described []lmap.Description
+	epoch          time.Duration
+}
+
+func (d *epochDescriptions) of(v *lmap.Verdict, epoch time.Duration) []lmap.Description {
+	// Descriptions are never changed in place, so the same slice has the same ones.
+	isSame := len(d.own) == len(v.Descriptions) && len(d.own) > 0 && &d.own[0] == &v.Descriptions[0]
+	if isSame && epoch == d.epoch {
+		return d.described
+	}
+	*d = epochDescriptions{own: v.Descriptions, described: slices.Clone(v.Descriptions), epoch: epoch}
+	for i := range d.described {
+		name, _, _ := strings.Cut(v.Names[i], "{")
+		if slices.Contains(countedFeatures, strings.TrimPrefix(name, featurePrefix)) {
+			d.described[i] = d.described[i].Per(epoch)
+		}
+	}
+	return d.described
 }
 
 func decodePlaces(addresses []*controlpb.Address) map[netip.Addr]hooks.Place {

@@ -36,8 +36,9 @@ type epochFeed struct {
 		stamp time.Duration
 	}
 	// epoch is the last one that was decoded.
-	epoch    epoch.Epoch
-	outliers flowOutliers
+	epoch        epoch.Epoch
+	outliers     flowOutliers
+	descriptions epochDescriptions
 }
 
 func newEpochFeed(c *capturePlan) *epochFeed {
@@ -128,6 +129,8 @@ func (p *pipeline) judgeEpoch(f *feed, now time.Time, frame region.Frame) error 
 		}
 		unplaced = c.place(findings)
 		p.event.Verdict = *v
+		p.event.Verdict.Descriptions = f.epochs.descriptions.of(v, c.spec.Epoch.Duration)
+		p.event.Epoch = c.spec.Epoch.Duration
 		p.event.Findings = findings
 		p.report(hooks.Tick, now, "", "")
 	}

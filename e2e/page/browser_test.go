@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -28,9 +29,10 @@ func TestMain(m *testing.M) { rig.Main(m) }
 
 // The protocol's codes for keys that have no character.
 const (
-	tab   = "\ue004"
-	enter = "\ue007"
-	left  = "\ue012"
+	tab       = "\ue004"
+	enter     = "\ue007"
+	left      = "\ue012"
+	backspace = "\ue003"
 )
 
 type browser struct {
@@ -102,10 +104,32 @@ func eval[T any](b *browser, expression string) T {
 
 func (b *browser) await(condition string) {
 	b.t.Helper()
-	testenv.Eventually(b.t, condition, func() bool {
-		time.Sleep(50 * time.Millisecond)
-		return eval[bool](b, "Boolean("+condition+")")
+	b.awaitPromise("Boolean(" + condition + ")")
+}
+
+// awaitPromise waits until an expression is true, or is a promise of that.
+func (b *browser) awaitPromise(expression string) {
+	b.t.Helper()
+	testenv.Eventually(b.t, expression, func() bool {
+		time.Sleep(100 * time.Millisecond)
+		return eval[bool](b, expression)
 	})
+}
+
+// download presses a button, and returns the path of the file that the browser saves.
+func (b *browser) download(selector string) (path string) {
+	b.t.Helper()
+	folder := b.t.TempDir()
+	b.do("/goog/cdp/execute", `{"cmd": "Browser.setDownloadBehavior", "params": {"behavior": "allow", "downloadPath": `+quote(folder)+`}}`)
+	b.click(selector)
+	testenv.Eventually(b.t, "the download", func() bool {
+		saved, _ := filepath.Glob(filepath.Join(folder, "*.csv"))
+		if len(saved) > 0 {
+			path = saved[0]
+		}
+		return path != ""
+	})
+	return path
 }
 
 // text is what a user can see of an element.
@@ -142,13 +166,16 @@ func (b *browser) press(keys string) {
 	b.do("/actions", `{"actions": [{"type": "key", "id": "keyboard", "actions": [`+strings.Join(actions, ",")+`]}]}`)
 }
 
-// drag moves the mouse, with its button down, from an element's middle to the right.
+// drag moves the mouse, with its button down, from an element's middle to the right. It takes two steps, because
+// only the second is passed on to the other charts.
 func (b *browser) drag(selector string, pixels int) {
 	b.t.Helper()
 	origin, _ := json.Marshal(b.element(selector))
 	b.do("/actions", fmt.Sprintf(`{"actions": [{"type": "pointer", "id": "mouse", "actions": [
 		{"type": "pointerMove", "origin": %s, "x": 0, "y": 0}, {"type": "pointerDown", "button": 0},
-		{"type": "pointerMove", "origin": "pointer", "x": %d, "y": 0, "duration": 100}, {"type": "pointerUp", "button": 0}]}]}`, origin, pixels))
+		{"type": "pointerMove", "origin": "pointer", "x": %d, "y": 0}, {"type": "pause", "duration": 50},
+		{"type": "pointerMove", "origin": "pointer", "x": %d, "y": 0}, {"type": "pause", "duration": 50},
+		{"type": "pointerUp", "button": 0}]}]}`, origin, pixels/2, pixels-pixels/2))
 }
 
 func (b *browser) emulate(width, height int, scheme string) {
@@ -189,11 +216,18 @@ func (b *browser) complaints() (messages []string) {
 // look checks the present view in a wide light window and a narrow dark one.
 func (b *browser) look(name string) {
 	b.t.Helper()
-	for _, window := range []struct {
+	type window struct {
 		width  int
 		scheme string
-	}{{380, "dark"}, {1280, "light"}} {
-		b.emulate(window.width, 760, window.scheme)
+	}
+	windows, height := []window{{380, "dark"}, {1280, "light"}}, 760
+	if *screenshots != "" {
+		windows = slices.Insert(windows, 1, window{1280, "dark"})
+		height = 1200
+		defer b.emulate(1280, 760, "light")
+	}
+	for _, window := range windows {
+		b.emulate(window.width, height, window.scheme)
 		b.await("$$('.plot').every(plot => plot.firstChild?.clientWidth === plot.clientWidth)")
 		if over := eval[int](b, "document.documentElement.scrollWidth - document.documentElement.clientWidth"); over > 0 {
 			b.t.Errorf("%s is %d pixels too wide for a window of %d", name, over, window.width)
@@ -202,13 +236,19 @@ func (b *browser) look(name string) {
 			b.t.Errorf("%s has a background of brightness %d in the %s scheme", name, red, window.scheme)
 		}
 		if *screenshots != "" {
-			picture := send[struct{ Data []byte }](b, "/goog/cdp/execute", fmt.Sprintf(
-				`{"cmd": "Page.captureScreenshot", "params": {"clip": {"x": 0, "y": 0, "width": %d, "height": %d, "scale": 1}}}`,
-				window.width, eval[int](b, "Math.min(innerHeight, document.body.offsetHeight)")))
-			if err := os.WriteFile(filepath.Join(*screenshots, name+"-"+window.scheme+".png"), picture.Data, 0o644); err != nil {
-				b.t.Fatal(err)
-			}
+			b.photograph(filepath.Join(*screenshots, fmt.Sprintf("%s-%d-%s.png", name, window.width, window.scheme)), "document.body.offsetHeight")
 		}
+	}
+}
+
+// photograph saves the window's top, down to the height that an expression gives.
+func (b *browser) photograph(path, height string) {
+	b.t.Helper()
+	picture := send[struct{ Data []byte }](b, "/goog/cdp/execute", fmt.Sprintf(
+		`{"cmd": "Page.captureScreenshot", "params": {"clip": {"x": 0, "y": 0, "width": %d, "height": %d, "scale": 1}}}`,
+		eval[int](b, "innerWidth"), eval[int](b, "Math.ceil(Math.min(innerHeight, "+height+"))")))
+	if err := os.WriteFile(path, picture.Data, 0o644); err != nil {
+		b.t.Fatal(err)
 	}
 }
 

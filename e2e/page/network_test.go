@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -14,7 +15,7 @@ import (
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 
-func TestAFloodIsNamedInTheNetworkViewAndInItsIncident(t *testing.T) {
+func TestAFloodIsNamedInTheNetworkViewAndInItsAnomaly(t *testing.T) {
 	t.Parallel()
 	if os.Geteuid() != 0 {
 		testenv.Missing(t, "root, to capture packets")
@@ -49,8 +50,14 @@ func TestAFloodIsNamedInTheNetworkViewAndInItsIncident(t *testing.T) {
 		t.Fatal(err)
 	}
 	watch := rig.Start(t, "watch", "-f", file, "--listen", ":0", "--warmup", "4s", "--output", "jsonl")
-	b.open(awaitPage(t, watch) + "#/network")
+	page := awaitPage(t, watch)
+	b.open(page + "#/network")
 	b.awaitText("[data-measure=packets]", steady[0].LocalAddr().String())
+	// Each of these packets has 6 bytes of payload, and 28 of headers for IP and UDP.
+	row := eval[[]string](b, `$('[data-measure=packets] tbody .amount span').innerText.match(/^(\d+) packets?, ([\d.]+) (k?)B$/)?.slice(1) ?? []`)
+	if len(row) == 0 || row[2] == "" && eval[float64](b, row[1]+"/"+row[0]) < 34 || !strings.Contains(b.text("[data-measure=packets] thead"), "epoch of 200 ms") {
+		t.Errorf("the flows are shown as %q", b.text("[data-measure=packets]"))
+	}
 	watch.AwaitCalm("loopback")
 
 	culprit := flood.LocalAddr().String()
@@ -62,9 +69,15 @@ func TestAFloodIsNamedInTheNetworkViewAndInItsIncident(t *testing.T) {
 		return eval[bool](b, "Boolean($('[data-measure=packets] .state')?.checkVisibility()) && $('[data-measure=packets] tbody tr').innerText.includes("+quote(culprit)+")")
 	})
 	b.look("network")
-	b.click(`nav a[href="#/incidents"]`)
-	b.awaitText(".incidents", culprit)
-	b.click(".incidents a")
+	b.click(`nav a[href="#/anomalies"]`)
+	b.clickFirst(".anomalies a", culprit)
 	b.awaitText(".flows", culprit)
+	b.awaitText(".flows thead", "epoch of 200 ms")
 	b.look("flows")
+
+	// What is counted in each epoch is a rate, and the number of distinct flows is not.
+	for metric, pattern := range map[string]string{"net_packets": `/\dk?\/s$/`, "net_bytes": `/B\/s$/`, "net_flows": `/\d$/`} {
+		b.open(page + "#/service?name=loopback&match=" + metric)
+		b.await(fmt.Sprintf("$('.tiles code')?.innerText.startsWith(%q) && %s.test($('.tiles .reading').innerText)", metric, pattern))
+	}
 }

@@ -84,6 +84,7 @@ type FindingJSON struct {
 	Measure   string     `json:"measure"`
 	Value     float64    `json:"value"`
 	Bounds    []float64  `json:"bounds,omitempty"`
+	Bytes     float64    `json:"bytes,omitempty"`
 	LostShare float64    `json:"lostShare,omitempty"`
 	Src       netip.Addr `json:"src"`
 	Dst       netip.Addr `json:"dst,omitzero"`
@@ -98,7 +99,7 @@ type FindingJSON struct {
 // JSON returns the finding in that form.
 func (f Finding) JSON() FindingJSON {
 	out := FindingJSON{
-		Measure: f.Measure, Value: f.Value, LostShare: f.LostShare, From: f.Src, To: f.Dst, Summary: f.String(),
+		Measure: f.Measure, Value: f.Value, Bytes: f.Bytes, LostShare: f.LostShare, From: f.Src, To: f.Dst, Summary: f.String(),
 		Src: f.Flow.Src().Addr(), SrcPort: f.Flow.Src().Port(), DstPort: f.Flow.Dst().Port(), Protocol: f.Flow.Protocol(),
 	}
 	if !f.OfHost() {

@@ -42,7 +42,7 @@ type Client struct {
 type IncidentQuery struct {
 	// Since and Until find the incidents that were open at some time between them.
 	Since, Until time.Time
-	// Service is a whole name, of the cause or of an affected service.
+	// Service is the cause or an affected service: its whole name, or the part after its last slash.
 	Service, Namespace string
 	// Limit is at most MaxIncidents. With 0 the hub gives 50.
 	Limit int
@@ -82,6 +82,11 @@ func (c Client) Evidence(ctx context.Context, incident, anomaly string) (Evidenc
 // Services returns the worst services of a namespace, or with "" of all. The limit is at most MaxServices.
 func (c Client) Services(ctx context.Context, namespace string, limit int) (Services, error) {
 	return get[Services](ctx, c, url.Values{"namespace": {namespace}, "limit": {strconv.Itoa(limit)}}, "services")
+}
+
+// Status says how the hub is.
+func (c Client) Status(ctx context.Context) (Status, error) {
+	return get[Status](ctx, c, nil, "status")
 }
 
 func get[T any](ctx context.Context, c Client, query url.Values, path ...string) (answer T, err error) {

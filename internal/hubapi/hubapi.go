@@ -79,6 +79,22 @@ type Service struct {
 	Live *nodeapi.Service `json:"live,omitempty"`
 }
 
+// Known returns what its agent has said of it, or else as much of that as its state gives. A service on a silent
+// node is one with no samples.
+func (s *Service) Known() nodeapi.Service {
+	if s.Live != nil {
+		return *s.Live
+	}
+	known := nodeapi.Service{Name: s.Name, State: s.State}
+	if s.State == Silent {
+		known.State = nodeapi.Pending
+	}
+	if s.Impact != "" {
+		known.LastIncident = &nodeapi.Incident{Service: s.Name, Impact: s.Impact}
+	}
+	return known
+}
+
 // Node is an agent that the hub has heard from.
 type Node struct {
 	Name string `json:"name"`
@@ -89,12 +105,60 @@ type Node struct {
 	Detached bool `json:"detached,omitempty"`
 }
 
-// Network has the flows that lead on some nodes.
-type Network struct {
-	Rankings []Ranking `json:"rankings"`
+// Status says how the hub is, and what its reader may see.
+type Status struct {
+	Time  time.Time `json:"time"`
+	Store Store     `json:"store"`
+	// Leader is set if the replica that answers is the one that joins anomalies and sends alerts.
+	Leader bool `json:"leader"`
+	// Nodes has the silent ones first.
+	Nodes []Node `json:"nodes"`
+	// Namespaces are those of the services and of the stored incidents.
+	Namespaces []string `json:"namespaces"`
+	// Restricted is set if the reader may see only some namespaces.
+	Restricted bool `json:"restricted,omitempty"`
+}
+
+// Store is where the hub keeps its incidents.
+type Store struct {
+	// Kind is sqlite, postgres or memory.
+	Kind string `json:"kind"`
+	// Error is set if it cannot be read or written.
+	Error string `json:"error,omitempty"`
+}
+
+// Asked says which nodes an answer comes from.
+type Asked struct {
 	// Nodes are those that were asked and have answered. MoreNodes counts the others.
 	Nodes     []string `json:"nodes"`
 	MoreNodes int      `json:"moreNodes,omitempty"`
+}
+
+// Anomalies are those that some nodes' agents remember, the newest first.
+type Anomalies struct {
+	Anomalies []Anomaly `json:"anomalies"`
+	Asked
+}
+
+// Anomaly is one that its agent remembers. Version 1 of the API calls it an incident.
+type Anomaly struct {
+	Node string `json:"node"`
+	nodeapi.Incident
+}
+
+// AnomalyDetail is what is known of one anomaly. It has a Story, an Incident, or both.
+type AnomalyDetail struct {
+	Node string `json:"node"`
+	// Incident is the ID of the one that it belongs to.
+	Incident string `json:"incident,omitempty"`
+	// Story is nil if its agent no longer has it.
+	Story *nodeapi.Story `json:"story,omitempty"`
+}
+
+// Network has the flows that lead on some nodes.
+type Network struct {
+	Rankings []Ranking `json:"rankings"`
+	Asked
 }
 
 // Ranking is that of one node.

@@ -129,7 +129,7 @@ type Series struct {
 	// Values times Scale are in the Unit, which is as in lmap.Measurement. A Scale of 1 is left out.
 	Unit  string  `json:"unit,omitempty"`
 	Scale float64 `json:"scale,omitempty"`
-	// Part is level, rate, mean or quantile. It is empty for a metric that the service does not have.
+	// Part is rate, mean or quantile, or is empty for the level of a gauge.
 	Part string `json:"part,omitempty"`
 }
 

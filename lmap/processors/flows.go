@@ -19,7 +19,9 @@ import (
 type flows struct {
 	packets, bytes uint64
 	large          *top.Table
-	sample         sample
+	// largeBytes has, for each place of large, the bytes of its flow since that took the place.
+	largeBytes []uint64
+	sample     sample
 }
 
 // sample counts every packet of the flows whose hash begins with so many zeros.
@@ -32,9 +34,15 @@ type sample struct {
 
 func newFlows(cfg Config) (sketches, error) {
 	size := cfg.Memory * 2 / 3 / (flowmap.BytesPerFlow + 8)
-	large, err1 := top.New(cfg.Memory/3/top.BytesPerPlace, cfg.Seed)
+	places := cfg.Memory / 3 / top.BytesPerPlace
+	large, err1 := top.New(places, cfg.Seed)
 	sampled, err2 := flowmap.New(size, cfg.Seed)
-	return &flows{large: large, sample: sample{seed: mix.Again(cfg.Seed, 0), flows: sampled, packets: make([]uint64, size)}}, cmp.Or(err1, err2)
+	return &flows{
+		large: large,
+		// These come out of the room that Config.overhead leaves, because the sizes of the other parts are in the encoding.
+		largeBytes: make([]uint64, places),
+		sample:     sample{seed: mix.Again(cfg.Seed, 0), flows: sampled, packets: make([]uint64, size)},
+	}, cmp.Or(err1, err2)
 }
 
 func (s *sample) takes(f lmap.Flow) bool { return bits.LeadingZeros64(f.Hash(s.seed)) >= s.zeros }
@@ -60,7 +68,13 @@ func (s *sample) add(f lmap.Flow) {
 
 func (p *flows) Update(packet *lmap.Packet) {
 	p.packets, p.bytes = p.packets+1, p.bytes+uint64(packet.Length)
-	p.large.Add(packet.Flow, 1)
+	place, fresh := p.large.Add(packet.Flow, 1)
+	if fresh {
+		p.largeBytes[place] = 0
+	}
+	if place >= 0 {
+		p.largeBytes[place] += uint64(packet.Length)
+	}
 	p.sample.add(packet.Flow)
 }
 
@@ -125,7 +139,21 @@ func (p *flows) Analyze(_ time.Duration, n int) lmap.Analysis {
 	for class, t := range sizes {
 		features = append(features, lmap.Feature{Name: sizeName(class), Estimate: t.estimate(share)})
 	}
-	return lmap.Analysis{Features: features, Findings: leaders.Findings()}
+	findings := leaders.Findings()
+	for i := range findings {
+		findings[i].Bytes = math.Round(findings[i].Value * p.meanLength(findings[i].Flow))
+	}
+	return lmap.Analysis{Features: features, Findings: findings}
+}
+
+// meanLength is that of a flow's packets since it took its place among the large ones, or 0 if it has none.
+func (p *flows) meanLength(f lmap.Flow) float64 {
+	place := p.large.Find(f)
+	if place < 0 {
+		return 0
+	}
+	_, weight := p.large.At(place)
+	return float64(p.largeBytes[place]) / float64(max(weight.Since, 1))
 }
 
 // entropy is log₂N − Σ x·log₂x / N, over flows of x packets.
@@ -172,4 +200,10 @@ func (p *flows) code(c *wire.Codec) {
 	for id := range p.sample.flows.All() {
 		wire.Number(c, &p.sample.packets[id])
 	}
+	// The first release's encoding ends here.
+	if c.AtEnd() {
+		clear(p.largeBytes)
+		return
+	}
+	wire.Numbers(c, p.largeBytes[:p.large.Len()])
 }

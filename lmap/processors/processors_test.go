@@ -174,3 +174,36 @@ func BenchmarkUpdate(b *testing.B) {
 		})
 	}
 }
+
+func TestFlowsCountsTheBytesOfEachLeader(t *testing.T) {
+	p := build(t, "flows", processors.MinMemory)
+	// The small flows overflow the summary and the sample before the two large ones begin.
+	packets := synthetic.Packets(synthetic.Zipf(5000, 6000, 0.1), time.Microsecond, 1)
+	for range 1000 {
+		large, small := lmap.Packet{Flow: synthetic.Flow(1 << 20), Length: 1500}, lmap.Packet{Flow: synthetic.Flow(1 << 21), Length: 60}
+		packets = append(packets, large, small, small)
+	}
+	feed(p, packets)
+	encoded, _ := p.AppendBinary(nil)
+	other := build(t, "flows", processors.MinMemory)
+	if err := other.UnmarshalBinary(encoded); err != nil {
+		t.Fatal(err)
+	}
+	found := other.Analyze(0, 2).Findings
+	if found[0].Bytes != 60*found[0].Value || found[1].Bytes != 1500*found[1].Value || found[1].Value < 900 {
+		t.Errorf("got %+v", found)
+	}
+}
+
+func TestFlowsReadsAnEncodingWithoutBytes(t *testing.T) {
+	p := build(t, "flows", processors.MinMemory)
+	feed(p, []lmap.Packet{{Flow: synthetic.Flow(1), Length: 100}})
+	encoded, _ := p.AppendBinary(nil)
+	// The first release wrote the same, less the last 8 bytes for each large flow.
+	if err := p.UnmarshalBinary(encoded[:len(encoded)-8]); err != nil {
+		t.Fatal(err)
+	}
+	if found := p.Analyze(0, 1).Findings[0]; found.Value != 1 || found.Bytes != 0 {
+		t.Errorf("got %+v", found)
+	}
+}

@@ -98,6 +98,9 @@ func (in *input) splitColumns(names []string) ([]serviceColumns, error) {
 	var ownerless []string
 	index := map[string]int{}
 	for i, name := range names {
+		if recording.IsVerdict(name) {
+			continue
+		}
 		service, metric, found := recording.SplitColumn(name)
 		if !found {
 			ownerless = append(ownerless, name)

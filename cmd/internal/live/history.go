@@ -9,9 +9,11 @@ import (
 )
 
 const (
-	// Incidents get the memory limit divided by incidentDivisor. The services share the rest equally.
+	// Incidents get at most the memory limit divided by incidentDivisor. The services' rings get all that those leave.
 	incidentDivisor = 4
 	maxIncidents    = 500
+	// A ring that must make room loses its rows divided by trimDivisor.
+	trimDivisor = 64
 )
 
 // History is the hook that remembers recent ticks and incidents, within a limit on memory.
@@ -23,6 +25,9 @@ type History struct {
 	services      map[string]*service
 	incidents     []*keptAnomaly // oldest first
 	incidentBytes int
+	ringBytes     int
+	// largestRing is at least the size of the largest ring. trimRings brings it up to date.
+	largestRing int
 }
 
 // NewHistory returns a history that keeps at most limit bytes of samples.
@@ -50,6 +55,7 @@ func (h *History) Handle(_ context.Context, e *hooks.Event) error {
 	case hooks.ServiceRemoved:
 		if s := h.services[e.Service]; s != nil {
 			s.finish(e.Time)
+			h.ringBytes -= s.ring.bytes
 			delete(h.services, e.Service)
 		}
 	default:
@@ -62,15 +68,10 @@ func (h *History) service(e *hooks.Event) *service {
 	if s == nil {
 		s = &service{name: e.Service}
 		h.services[e.Service] = s
-		for _, other := range h.services {
-			other.ring.fit(h.bytesPerService())
-		}
 	}
 	s.origin = e.Origin
 	return s
 }
-
-func (h *History) bytesPerService() int { return (h.limit - h.limit/incidentDivisor) / len(h.services) }
 
 // follow keeps the latest state of the event's anomaly. It goes by the anomaly's ID and not by
 // transitions, so a lost event leaves nothing open for good.
@@ -83,7 +84,7 @@ func (h *History) follow(s *service, e *hooks.Event) {
 		s.latest.End = e.Time
 	}
 	if e.Anomaly.Open() {
-		s.latest = &keptAnomaly{Anomaly: e.Anomaly, service: s.name, serviceName: s.origin.ServiceName}
+		s.latest = &keptAnomaly{Anomaly: e.Anomaly, service: s.name, serviceName: s.origin.ServiceName, epoch: e.Epoch}
 		s.recording = append(s.recording, s.latest)
 		h.incidents = append(h.incidents, s.latest)
 	}
@@ -91,7 +92,7 @@ func (h *History) follow(s *service, e *hooks.Event) {
 
 func (h *History) tick(s *service, e *hooks.Event) {
 	s.observe(e)
-	s.ring.add(e.Time.UnixMicro(), &e.Verdict, h.bytesPerService())
+	h.remember(s, e)
 	h.follow(s, e)
 
 	s.recording = slices.DeleteFunc(s.recording, func(in *keptAnomaly) bool {
@@ -104,5 +105,40 @@ func (h *History) tick(s *service, e *hooks.Event) {
 		h.incidentBytes -= h.incidents[0].size()
 		h.incidents[0].discard()
 		h.incidents = slices.Delete(h.incidents, 0, 1)
+	}
+	h.trimRings()
+}
+
+// remember adds a tick to a service's ring. Once the memory is full, a ring that is among the largest gives up its own
+// oldest row for the new one. So in the steady state a tick allocates no row, and searches for none to drop.
+func (h *History) remember(s *service, e *hooks.Event) {
+	r := &s.ring
+	size := rowBytes + 8*len(e.Verdict.Features)
+	isFull := h.ringBytes+h.incidentBytes+size > h.limit
+	isLarge := r.bytes+2*size >= h.largestRing
+	h.ringBytes -= r.bytes
+	r.add(e.Time.UnixMicro(), &e.Verdict, isFull && isLarge)
+	h.ringBytes += r.bytes
+	h.largestRing = max(h.largestRing, r.bytes)
+}
+
+// trimRings takes rows from the largest rings until all fit. A service therefore keeps less than its whole time only
+// if no other has more memory.
+func (h *History) trimRings() {
+	for h.ringBytes+h.incidentBytes > h.limit && h.ringBytes > 0 {
+		largest := &ring{}
+		for _, s := range h.services {
+			if s.ring.bytes > largest.bytes {
+				largest = &s.ring
+			}
+		}
+		h.largestRing = largest.bytes
+		h.ringBytes -= largest.bytes
+		// Dropping a share of the rows at once saves most of the searches.
+		for range 1 + len(largest.rows)/trimDivisor {
+			largest.drop()
+		}
+		largest.compact()
+		h.ringBytes += largest.bytes
 	}
 }

@@ -257,6 +257,32 @@ func TestMemoryStaysWithinItsLimit(t *testing.T) {
 	}
 }
 
+func TestAWideServiceGetsTheMemoryThatNarrowOnesLeave(t *testing.T) {
+	const limit, ticks = 8 << 20, 1200
+	names, values := make([]string, 2000), make([]float64, 2000)
+	for i := range names {
+		names[i] = fmt.Sprint("metric_", i)
+	}
+	h := newAgent(limit)
+	kept := func(service string) int { return len(h.Table(service, time.Time{}, nil).Times) }
+	for n := range 2 * ticks {
+		give(t, h, tick("wide", n, names, values))
+		for narrow := range 5 {
+			give(t, h, tick(fmt.Sprint(narrow), n, names[:4], values[:4]))
+		}
+		// This one comes when the memory is full, and must get its half.
+		if n >= ticks {
+			give(t, h, tick("late", n, names, values))
+		}
+		if n == ticks-1 && kept("wide") < 400 {
+			t.Errorf("alone, the wide service keeps %d ticks of 16 kB in 8 MiB", kept("wide"))
+		}
+	}
+	if kept("0") < ticks || min(kept("wide"), kept("late")) < 200 {
+		t.Errorf("a narrow service keeps %d ticks, and the wide ones %d and %d", kept("0"), kept("wide"), kept("late"))
+	}
+}
+
 // BenchmarkTick sets the cost of remembering a tick beside that of judging it.
 func BenchmarkTick(b *testing.B) {
 	names, rows, random := make([]string, 128), make([][]float64, 1024), rand.New(rand.NewPCG(1, 2))

@@ -1,12 +1,13 @@
 package live
 
 import (
-	"math"
 	"slices"
 	"time"
 	"unsafe"
 
 	"github.com/microview-io/microview/hooks"
+	"github.com/microview-io/microview/internal/series/chart"
+	"github.com/microview-io/microview/lmap"
 )
 
 const (
@@ -17,9 +18,6 @@ const (
 	// Of a long incident only so many ticks are kept, from its start.
 	maxOpenTicks = 3000
 	maxColumns   = 8
-	// An alarm opens a few ticks after its fault begins, so the onsetTicks before it are left out of the normal
-	// range.
-	onsetTicks = 10
 )
 
 // keptAnomaly is one anomaly, with a copy of the ticks around it.
@@ -28,6 +26,8 @@ type keptAnomaly struct {
 	service string
 	// serviceName is the service.name on its spans.
 	serviceName string
+	// epoch is set for a network monitor.
+	epoch time.Duration
 
 	ticks                 []verdict
 	columns               []column
@@ -37,9 +37,10 @@ type keptAnomaly struct {
 
 // column is a blamed metric, parallel to its incident's ticks.
 type column struct {
-	metric string
-	values Values
-	normal *Range
+	metric      string
+	description lmap.Description
+	values      Values
+	normal      *Range
 	// If the metric is a histogram's mean or quantile, rate names that histogram's rate and rates has its values.
 	// They weigh the ticks in a simulated scrape.
 	rate  string
@@ -138,30 +139,30 @@ func (in *keptAnomaly) append(r *ring) {
 }
 
 func (in *keptAnomaly) newColumn(r *ring, metric string) column {
-	c := column{metric: metric, values: r.column(metric, in.ticks), rate: rateOf(metric)}
-	if c.rate != "" {
-		c.rates = r.column(c.rate, in.ticks)
+	feature := slices.Index(r.names, metric)
+	c := column{metric: metric, description: r.description(feature), values: r.column(metric, in.ticks)}
+	if rate := chart.RateOf(metric, c.description.Part()); rate != "" && slices.Contains(r.names, rate) {
+		c.rate = rate
+		c.rates = r.column(rate, in.ticks)
 	}
-	sinceStart := len(r.after(in.Start.UnixMicro()))
-	before := r.rows[:max(0, len(r.rows)-sinceStart-onsetTicks)]
-	c.normal = normalRange(r, before, slices.Index(r.names, metric))
+	before := r.rows[:len(r.rows)-len(r.after(in.Start.UnixMicro()))]
+	values := make([]float64, len(before))
+	anomalous := make([]bool, len(before))
+	for i := range before {
+		values[i] = r.value(&before[i], feature)
+		anomalous[i] = before[i].anomalous
+	}
+	c.normal = chart.Normal(values, anomalous)
 	return c
 }
 
-// normalRange is nil if there are too few calm values to say.
-func normalRange(r *ring, rows []row, feature int) *Range {
-	var calm []float64
-	for i := range rows {
-		next := &rows[min(i+onsetTicks, len(rows)-1)]
-		if x := r.value(&rows[i], feature); !rows[i].anomalous && !next.anomalous && !math.IsNaN(x) {
-			calm = append(calm, x)
-		}
+// series is the column as the API gives it.
+func (c *column) series(times []Time, start time.Time) BlamedSeries {
+	return BlamedSeries{
+		Series:  newSeries(c.metric, slices.Clone(c.values), c.description),
+		Normal:  c.normal,
+		Scrapes: chart.Scrapes(times, c.values, c.rates, c.description.Part(), start),
 	}
-	if len(calm) < onsetTicks {
-		return nil
-	}
-	slices.Sort(calm)
-	return &Range{Low: calm[len(calm)/100], High: calm[len(calm)-1-len(calm)/100]}
 }
 
 func (in *keptAnomaly) size() int {

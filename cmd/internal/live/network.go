@@ -51,7 +51,7 @@ func (h *History) network(now time.Time) []Ranking {
 	for _, s := range h.services {
 		for _, r := range s.rankings {
 			if now.Sub(r.at) < rankingTime {
-				list = append(list, Ranking{Service: s.name, Measure: r.measure, Time: Time{Time: r.at}, Anomalous: r.anomalous})
+				list = append(list, Ranking{Service: s.name, Measure: r.measure, Time: Time{Time: r.at}, Anomalous: r.anomalous, EpochSeconds: s.epoch.Seconds()})
 				ticks = append(ticks, r.tick)
 			}
 		}

@@ -4,10 +4,11 @@ import (
 	"cmp"
 	"net/url"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/series/chart"
+	"github.com/microview-io/microview/lmap"
 )
 
 const (
@@ -21,11 +22,10 @@ const (
 
 func (h *History) overview(now time.Time) Overview {
 	h.mu.Lock()
-	o := Overview{Time: Time{Time: now}, Services: make([]Service, 0, len(h.services)), Memory: Memory{UsedBytes: h.incidentBytes, LimitBytes: h.limit}}
+	o := Overview{Time: Time{Time: now}, Services: make([]Service, 0, len(h.services)), Memory: Memory{UsedBytes: h.incidentBytes + h.ringBytes, LimitBytes: h.limit}}
 	for _, s := range h.services {
 		o.Services = append(o.Services, s.summary(now))
 		o.Node = cmp.Or(o.Node, s.origin.Node)
-		o.Memory.UsedBytes += s.ring.bytes
 	}
 	h.mu.Unlock()
 	slices.SortFunc(o.Services, nodeapi.WorstFirst)
@@ -71,7 +71,11 @@ func (h *History) recent(service string, metrics []string, after time.Time) (Rec
 	ticks := verdictsOf(s.ring.after(after.UnixMicro()))
 	r := Recent{Ticks: newTicks(ticks), Series: []Series{}}
 	for _, metric := range metrics {
-		r.Series = append(r.Series, Series{Metric: metric, Values: s.ring.column(metric, ticks)})
+		series := Series{Metric: metric, Values: s.ring.column(metric, ticks)}
+		if feature := slices.Index(s.ring.names, metric); feature >= 0 {
+			series = newSeries(metric, series.Values, s.ring.description(feature))
+		}
+		r.Series = append(r.Series, series)
 	}
 	return r, true
 }
@@ -88,8 +92,9 @@ func (h *History) story(id string, jaeger *url.URL, now time.Time) (Story, bool)
 	in := h.incidents[at]
 	s := Story{Incident: in.summary(), Ticks: newTicks(in.ticks), Series: []BlamedSeries{}, Complete: in.complete, Truncated: in.truncated}
 	s.Findings = findingsJSON(in.findings())
+	s.EpochSeconds = in.epoch.Seconds()
 	for _, c := range in.columns {
-		s.Series = append(s.Series, BlamedSeries{Series: Series{Metric: c.metric, Values: slices.Clone(c.values)}, Normal: c.normal, Scrapes: c.scrapes(in.ticks, in.Start.UnixMicro())})
+		s.Series = append(s.Series, c.series(s.Times, in.Start))
 	}
 	end := func(in *keptAnomaly) time.Time { return cmp.Or(in.End, now).Add(relatedGap) }
 	for _, other := range h.incidents {
@@ -100,18 +105,13 @@ func (h *History) story(id string, jaeger *url.URL, now time.Time) (Story, bool)
 	}
 	slices.SortStableFunc(s.Related, func(a, b Incident) int { return a.Start.Compare(b.Start.Time) })
 	if jaeger != nil {
-		s.TracesURL = tracesURL(jaeger, in.serviceName, in.Start.Add(-relatedGap), end(in))
+		s.TracesURL = nodeapi.TracesURL(jaeger, in.serviceName, in.Start, cmp.Or(in.End, now), nil)
 	}
 	return s, true
 }
 
-// tracesURL returns a search in Jaeger by service and time. It asks for no tag, so that it also works if no
-// collector marks the traces of anomalies.
-func tracesURL(jaeger *url.URL, service string, from, to time.Time) string {
-	search := jaeger.JoinPath("search")
-	search.RawQuery = url.Values{
-		"service": {service}, "lookback": {"custom"}, "limit": {"100"},
-		"start": {strconv.FormatInt(from.UnixMicro(), 10)}, "end": {strconv.FormatInt(to.UnixMicro(), 10)},
-	}.Encode()
-	return search.String()
+func newSeries(metric string, values Values, d lmap.Description) Series {
+	series := Series{Metric: metric, Values: values}
+	chart.Describe(&series, d.Part(), d.Unit(), d.Scale())
+	return series
 }

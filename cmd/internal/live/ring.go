@@ -43,8 +43,8 @@ type ring struct {
 	bytes        int
 }
 
-// add appends a tick, and drops the oldest until at most limit bytes are left.
-func (r *ring) add(now int64, v *lmap.Verdict, limit int) {
+// add appends a tick, and drops those that have expired. With replace, it drops the oldest in any case.
+func (r *ring) add(now int64, v *lmap.Verdict, replace bool) {
 	r.follow(v)
 	var spare []float64
 	// The oldest rows are dropped when they have expired. If the clock was set back, all are dropped, because the
@@ -57,22 +57,20 @@ func (r *ring) add(now int64, v *lmap.Verdict, limit int) {
 		next.score = math.NaN()
 		next.threshold = math.NaN()
 	}
-	if len(r.rows) > 0 && r.bytes+r.last().size() > limit {
+	if replace && spare == nil && len(r.rows) > 0 {
 		spare = r.drop()
 	}
 	next.values = spare[:0]
 	next.values = append(next.values, v.Features...)
 	r.rows = append(r.rows, next)
 	r.bytes += next.size()
-	r.fit(limit)
+	r.compact()
 }
 
 func (r *ring) last() *row { return &r.rows[len(r.rows)-1] }
 
-func (r *ring) fit(limit int) {
-	for r.bytes > limit {
-		r.drop()
-	}
+// compact frees the room of the rows that were dropped.
+func (r *ring) compact() {
 	if cap(r.rows) > 2*len(r.rows)+16 || len(r.rows) == 0 {
 		r.rows = slices.Clone(r.rows)
 	}

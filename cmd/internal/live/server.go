@@ -10,8 +10,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/microview-io/microview/cmd/internal/recording"
 	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/series/chart"
 )
 
 const (
@@ -50,6 +50,7 @@ func Handler(c Config) http.Handler {
 	page, _ := fs.Sub(assets, "page")
 	routes := http.NewServeMux()
 	routes.Handle("/", http.FileServerFS(page))
+	routes.HandleFunc("GET /setup.json", c.setup)
 	if c.History != nil {
 		routes.Handle("/api/", API(c))
 	} else {
@@ -171,26 +172,18 @@ func (c *Config) withStory(write func(http.ResponseWriter, Story)) http.HandlerF
 	}
 }
 
-// writeCSV writes an incident as a recording. Its first columns have the names that remote write uses.
 func writeCSV(w http.ResponseWriter, s Story) {
-	names := []string{"microview_score", "microview_threshold", "microview_anomalous"}
-	for _, series := range s.Series {
-		names = append(names, series.Metric)
-	}
-	rows := make([]recording.Row, len(s.Times))
-	for i := range rows {
-		values := []float64{s.Scores[i], s.Thresholds[i], 0}
-		if s.Anomalous[i] {
-			values[2] = 1
-		}
-		for _, series := range s.Series {
-			values = append(values, series.Values[i])
-		}
-		rows[i] = recording.Row{Time: s.Times[i].Time, Values: values}
-	}
 	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 	w.Header().Set("Content-Disposition", `attachment; filename="incident-`+s.ID+`.csv"`)
-	_ = recording.Encode(w, names, rows) // An error means that the client has gone.
+	_ = chart.WriteAnomaly(w, s.Ticks, s.Series) // An error means that the client has gone.
+}
+
+// setup tells the page what kind of server it has come from. It is a part of the page, and not of the API.
+func (c *Config) setup(w http.ResponseWriter, _ *http.Request) {
+	reply(w, struct {
+		Hub    bool    `json:"hub"`
+		Faults []Fault `json:"faults,omitempty"`
+	}{c.Hub != nil, c.Faults})
 }
 
 func (c *Config) inject(w http.ResponseWriter, r *http.Request) {

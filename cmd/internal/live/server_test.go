@@ -90,9 +90,30 @@ func TestOnlyThePageItselfAndProgramsAreAnswered(t *testing.T) {
 		"Referer: http://other.example/":                  false,
 		"Host: other.example|Sec-Fetch-Site: same-origin": false,
 	} {
-		for _, line := range []string{"GET /", "GET /app.js", "GET /api/v1/overview", "GET /api/v1/incidents/run-1/csv", "POST /api/v1/faults/free"} {
+		for _, line := range []string{"GET /app.js", "GET /setup.json", "GET /api/v1/overview", "GET /api/v1/incidents/run-1/csv", "POST /api/v1/faults/free"} {
 			if w := answer(newConfig(t), request(line, strings.Split(headers, "|")...)); admitted && w.Code/100 != 2 || !admitted && w.Code != http.StatusForbidden {
 				t.Errorf("%s with %s: %d %.200s", line, headers, w.Code, w.Body)
+			}
+		}
+	}
+}
+
+func TestAnotherSiteMayOnlyLinkToThePage(t *testing.T) {
+	for headers, want := range map[string]int{
+		"Sec-Fetch-Site: cross-site|Sec-Fetch-Dest: document":                     http.StatusOK,
+		"Referer: http://other.example/":                                          http.StatusOK,
+		"Sec-Fetch-Site: cross-site|Sec-Fetch-Dest: iframe":                       http.StatusForbidden,
+		"Sec-Fetch-Site: cross-site|Sec-Fetch-Dest: empty":                        http.StatusForbidden,
+		"Sec-Fetch-Site: cross-site|Sec-Fetch-Dest: document|Host: other.example": http.StatusForbidden,
+	} {
+		c := newConfig(t)
+		c.Hub = http.NotFoundHandler()
+		if got := answer(c, request("GET /", strings.Split(headers, "|")...)).Code; got != want {
+			t.Errorf("the page with %s: %d", headers, got)
+		}
+		for _, line := range []string{"GET /api/v1/overview", "GET /api/v2/incidents"} {
+			if got := answer(c, request(line, strings.Split(headers, "|")...)).Code; got != http.StatusForbidden {
+				t.Errorf("%s with %s: %d", line, headers, got)
 			}
 		}
 	}

@@ -22,6 +22,8 @@ type service struct {
 	name   string
 	origin hooks.Origin
 	ring   ring
+	// epoch is set for a network monitor.
+	epoch time.Duration
 
 	score, threshold, warmup float64
 	lastTick, lastDown       time.Time
@@ -57,6 +59,7 @@ func (s *service) observe(e *hooks.Event) {
 	s.threshold = v.Threshold
 	s.warmup = v.Warmup
 	s.lastTick = e.Time
+	s.epoch = e.Epoch
 	s.unobserved = !slices.ContainsFunc(v.Features, func(x float64) bool { return !math.IsNaN(x) })
 	s.rank(e)
 	if v.Warmup < 1 || v.Threshold <= 0 {

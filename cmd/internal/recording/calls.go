@@ -8,6 +8,8 @@ import (
 
 	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/internal/textfile"
+
+	"github.com/microview-io/microview/internal/series/chart"
 )
 
 const (
@@ -113,7 +115,7 @@ func splitNames(line string, delimiter rune) []string {
 	// With lazy quotes, a line can fail only by being empty.
 	cells, _ := newCSV(strings.NewReader(line), delimiter).Read()
 	for i, cell := range cells {
-		cells[i] = unescapeName(strings.TrimSpace(cell))
+		cells[i] = chart.UnescapeName(strings.TrimSpace(cell))
 	}
 	return cells
 }

@@ -46,6 +46,11 @@ func Train(ctx context.Context, rows *Spool, cfg lmap.Config) (*lmap.Model, erro
 
 // run returns the detector and, if training took all the rows, their number.
 func run(ctx context.Context, src Source, cfg lmap.Config, judged func(int, *lmap.Verdict) error) (_ *lmap.Detector, unjudged int, err error) {
+	features, err := withoutVerdicts(src)
+	if err != nil {
+		return nil, 0, err
+	}
+	src = features
 	trainOnHalf := cfg.WarmupSteps == 0 && !cfg.Model.Covers(src.Names())
 	ahead := intervalRows
 	if trainOnHalf {
@@ -55,8 +60,13 @@ func run(ctx context.Context, src Source, cfg lmap.Config, judged func(int, *lma
 	if err != nil {
 		return nil, 0, err
 	}
+	// The rows before first are neither learned from nor judged.
+	first := 0
 	if trainOnHalf {
-		cfg.WarmupSteps = len(head) / 2
+		first, cfg.WarmupSteps, err = trainingRows(features.alarmed)
+		if err != nil {
+			return nil, 0, err
+		}
 	}
 	cfg.Interval, err = medianInterval(head[:min(len(head), intervalRows)])
 	if err != nil {
@@ -68,7 +78,7 @@ func run(ctx context.Context, src Source, cfg lmap.Config, judged func(int, *lma
 	}
 
 	var row Row
-	for n := 0; ctx.Err() == nil; n++ {
+	for n := first; ctx.Err() == nil; n++ {
 		if n < len(head) {
 			row = head[n]
 		} else {
@@ -84,7 +94,7 @@ func run(ctx context.Context, src Source, cfg lmap.Config, judged func(int, *lma
 			}
 		}
 		verdict := detector.Step(row.Time, row.Values)
-		if n >= cfg.WarmupSteps {
+		if n >= first+cfg.WarmupSteps {
 			if err := judged(n, verdict); err != nil {
 				return nil, 0, err
 			}

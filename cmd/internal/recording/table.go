@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/microview-io/microview/internal/textfile"
+
+	"github.com/microview-io/microview/internal/series/chart"
 )
 
 const (
@@ -108,7 +110,7 @@ func (t *table) findHeader(in *bufio.Reader, rule headerRule) error {
 			t.delimiter = delimiter
 			t.header, _ = newCSV(strings.NewReader(line), t.delimiter).Read()
 			for i, name := range t.header {
-				name = unescapeName(strings.TrimSpace(name))
+				name = chart.UnescapeName(strings.TrimSpace(name))
 				t.header[i] = strings.ToValidUTF8(name, "\ufffd")
 			}
 			t.timeAt = findTime(t.header, rule.timeNames)

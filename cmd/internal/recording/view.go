@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/microview-io/microview/internal/series/chart"
 )
 
 // view is a Source that has only some of another's columns.
@@ -17,6 +19,8 @@ type view struct {
 	sourceRow Row
 	// skipEmptyRows makes Read skip each row in which all of the view's columns are empty or 0.
 	skipEmptyRows bool
+	// mark is then the source's column that has a value in each of the service's own rows, or -1 if there is none.
+	mark int
 }
 
 func (v *view) Names() []string { return v.names }
@@ -31,10 +35,17 @@ func (v *view) Read(row *Row) error {
 		for _, i := range v.columns {
 			row.Values = append(row.Values, v.sourceRow.Values[i])
 		}
-		if !v.skipEmptyRows || slices.ContainsFunc(row.Values, func(x float64) bool { return x != 0 && !math.IsNaN(x) }) {
+		if !v.skipEmptyRows || !v.isEmpty(row) {
 			return nil
 		}
 	}
+}
+
+func (v *view) isEmpty(row *Row) bool {
+	if v.mark >= 0 {
+		return math.IsNaN(v.sourceRow.Values[v.mark])
+	}
+	return !slices.ContainsFunc(row.Values, func(x float64) bool { return x != 0 && !math.IsNaN(x) })
 }
 
 // Without leaves columns out.
@@ -62,7 +73,7 @@ func Without(src Source, names ...string) (Source, error) {
 // Service keeps the columns named SERVICE/FEATURE of one service, under their features'
 // names. It keeps the column named extraColumn too, if there is one.
 func Service(src Source, service, extraColumn string) (Source, error) {
-	v := &view{Source: src, skipEmptyRows: true}
+	v := &view{Source: src, skipEmptyRows: true, mark: slices.Index(src.Names(), service+"/"+chart.AnomalousColumn)}
 	extra := FindColumn(src.Names(), extraColumn)
 	var services []string
 	for i, name := range src.Names() {

@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"strconv"
 	"time"
+
+	"github.com/microview-io/microview/internal/series/chart"
 )
 
 // Writer writes a recording whose columns can grow. The file is a whole,
@@ -76,22 +78,10 @@ func (w *Writer) Write(row Row, past []float64) error {
 	return err
 }
 
-// Encode writes a whole recording, whose rows have a value for each name.
-func Encode(to io.Writer, names []string, rows []Row) error {
-	out := bufio.NewWriter(to)
-	if err := writeHeader(out, names); err != nil {
-		return err
-	}
-	for _, row := range rows {
-		_, _ = out.Write(appendRow(out.AvailableBuffer(), row)) // Flush reports any error.
-	}
-	return out.Flush()
-}
-
 func writeHeader(out io.Writer, names []string) error {
 	header := []string{timeColumn}
 	for _, name := range names {
-		header = append(header, escapeName(name))
+		header = append(header, chart.EscapeName(name))
 	}
 	return csv.NewWriter(out).WriteAll([][]string{header})
 }

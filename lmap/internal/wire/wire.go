@@ -45,6 +45,9 @@ func Read(data []byte, code func(*Codec), reset func()) error {
 // Reading reports whether fields are being filled in, with no error so far.
 func (c *Codec) Reading() bool { return c.reading && c.err == nil }
 
+// AtEnd reports whether a read has taken all the bytes. It lets fields be added after those that were released.
+func (c *Codec) AtEnd() bool { return c.Reading() && len(c.data) == 0 }
+
 // Require fails a read, with the reason, unless what was read is valid.
 func (c *Codec) Require(valid bool, reason string) {
 	if !valid && c.Reading() {

@@ -1,7 +1,8 @@
 import { el, say } from './dom.js';
-import { clock, number, unitOf } from './format.js';
+import { clock, inUnit, number } from './format.js';
 
-const scrapeSeconds = 15, font = '11px system-ui, sans-serif';
+export const scrapeSeconds = 15;
+const font = '11px system-ui, sans-serif';
 const dark = matchMedia('(prefers-color-scheme: dark)');
 const theme = getComputedStyle(document.documentElement), colour = name => theme.getPropertyValue(`--${name}`);
 
@@ -11,18 +12,27 @@ export const key = (kind, ...text) => el(`span.key.${kind}`, {}, ...text);
 export class Chart {
   // marks may have a normal range and scrapes.
   marks = {};
+  // ticks, if set, are drawn in place of the timeline's.
+  ticks;
+  format = inUnit('');
   #plot;
   #inSight = true;
+  // #dragging is set while the mouse's button, pressed over this chart, is down.
+  #dragging = false;
+  #sparse = false;
+  #range;
   #alarms = [];
   #data = [[], [], []];
 
   constructor(timeline, metric, height, ...keys) {
-    Object.assign(this, { timeline, metric, height, format: unitOf(metric ?? '') });
-    this.reading = el('span.quiet');
+    Object.assign(this, { timeline, metric, height });
+    this.reading = el('span.quiet.reading');
     this.title = el('span.grow', {}, metric == null ? el('strong', {}, 'Score') : el('code', {}, metric));
     this.area = el('div.plot', { role: 'img', 'aria-label': `${metric ?? 'Score'} over time` });
     this.area.style.height = `${height}px`;
-    this.node = el('figure.card', {}, el('figcaption', {}, el('div.bar', {}, this.title, this.reading), el('div.bar', {}, ...keys)), this.area);
+    this.area.addEventListener('mousedown', () => { this.#dragging = true; }, true);
+    this.note = el('p.note', { hidden: '' });
+    this.node = el('figure.card', {}, el('figcaption.bar', {}, this.title, this.reading, ...keys), this.area, this.note);
     this.resizes = new ResizeObserver(() => this.#resize());
     this.resizes.observe(this.area);
     this.scrolls = new IntersectionObserver(entries => {
@@ -31,16 +41,20 @@ export class Chart {
     }, { rootMargin: '100px' });
     this.scrolls.observe(this.area);
     dark.addEventListener('change', this.#recolour);
+    // The window hears of the release after uPlot, which listens on the document.
+    addEventListener('mouseup', this.#release);
   }
 
   destroy() {
     this.resizes.disconnect();
     this.scrolls.disconnect();
     dark.removeEventListener('change', this.#recolour);
+    removeEventListener('mouseup', this.#release);
     this.#plot?.destroy();
   }
 
   #recolour = () => this.#plot?.redraw();
+  #release = () => { this.#dragging = false; };
 
   #resize() {
     const size = { width: this.area.clientWidth, height: this.height };
@@ -49,15 +63,21 @@ export class Chart {
     this.#draw();
   }
 
-  show(ticks, alarms) {
+  show(ticks, range) {
+    const { unit, part } = ticks.kinds.get(this.metric) ?? {};
+    this.format = inUnit(unit);
+    // A histogram has no mean in a tick with no observation, which is no gap in the data.
+    this.#sparse = part === 'mean' || part === 'quantile';
+    this.#range = range;
     this.#data = this.metric == null ? [ticks.times, ticks.scores, ticks.thresholds] : [ticks.times, ticks.series.get(this.metric) ?? [], []];
-    this.#alarms = alarms;
+    this.#alarms = ticks.alarms();
     this.#draw();
   }
 
   #draw() {
     if (!this.#plot || !this.#inSight || !this.#data[0].length) return;
-    const [min, max] = this.timeline.range();
+    const [min, max] = this.#range;
+    this.#plot.series[1].spanGaps = this.#sparse;
     this.#plot.batch(plot => {
       plot.setData(this.#data, false);
       plot.setScale('x', { min, max });
@@ -69,13 +89,12 @@ export class Chart {
   #read() {
     const [times, values] = this.#data, at = this.#plot?.cursor.idx;
     if (at != null && times[at]) say(this.reading, `${clock(times[at], 3)}   ${this.format(values[at], 4)}`);
-    else say(this.reading, this.timeline.live ? this.format(values.findLast(x => x != null)) : '');
+    else say(this.reading, this.timeline.live ? this.format(values.findLast((x, i) => x != null && times[i] <= this.#range[1])) : '');
   }
 
   #options() {
     const axis = { font, stroke: () => colour('quiet'), grid: { stroke: () => colour('grid'), width: 1 }, ticks: { show: false } };
-    // A histogram has no mean in a tick with no observation, which is no gap in the data.
-    const series = [{}, { stroke: () => colour('line'), width: 1.25, spanGaps: /^[^{]*:(mean|p99)/.test(this.metric), points: { size: 4 } }];
+    const series = [{}, { stroke: () => colour('line'), width: 1.25, points: { size: 4 } }];
     if (this.metric == null) series.push({ stroke: () => colour('bad'), width: 1, dash: [5, 4], points: { show: false } });
     return {
       series,
@@ -152,6 +171,7 @@ export class Chart {
   #select(plot) {
     const { left, width } = plot.select;
     plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
-    if (width > 4) this.timeline.hold(plot.posToVal(left, 'x'), plot.posToVal(left + width, 'x'));
+    // The charts share a cursor, so each of them is told of one drag. If each zoomed, the zooms would multiply.
+    if (this.#dragging && width > 4) this.timeline.hold(plot.posToVal(left, 'x'), plot.posToVal(left + width, 'x'));
   }
 }

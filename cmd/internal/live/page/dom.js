@@ -1,9 +1,11 @@
 // Names come from applications. They reach the page only through these, and so only as text.
 
+const svgTags = ['svg', 'g', 'path', 'rect', 'text', 'title'];
+
 // el makes an element from "tag.class.class". A child that is not a node becomes text.
 export function el(selector, attributes = {}, ...children) {
   const [tag, ...classes] = selector.split('.');
-  const node = ['svg', 'path'].includes(tag) ? document.createElementNS('http://www.w3.org/2000/svg', tag) : document.createElement(tag);
+  const node = svgTags.includes(tag) ? document.createElementNS('http://www.w3.org/2000/svg', tag) : document.createElement(tag);
   if (classes.length) node.classList.add(...classes);
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === 'function') node.addEventListener(name, value);
@@ -38,8 +40,27 @@ export function keyed(parent, keyOf, make) {
 
 export const heads = (...titles) => el('thead', {}, el('tr', {}, ...titles.map(title => title instanceof Node ? title : el('th', {}, title))));
 
-// filter is a search box, with a test of whether a name has all of its words.
-export function filter(label, changed) {
-  const node = el('input', { type: 'search', placeholder: label, 'aria-label': label, 'aria-keyshortcuts': '/', input: changed });
-  return { node, admits: name => node.value.toLowerCase().split(/\s+/).every(word => name.toLowerCase().includes(word)) };
+// matches reports whether a text has all of some words.
+export const matches = (words, text) => words.toLowerCase().split(/\s+/).every(word => text.toLowerCase().includes(word));
+
+// draw replaces a node's children with what make returns, but only if data has changed. So a selection
+// and the keyboard's focus survive a poll that brings no news.
+export function draw(node, data, make) {
+  const text = JSON.stringify(data);
+  if (drawn.get(node) === text) return;
+  drawn.set(node, text);
+  const stops = () => [...node.querySelectorAll('a, button, summary, [tabindex]')];
+  const focused = stops().indexOf(document.activeElement);
+  node.replaceChildren(...[make(data)].flat());
+  stops()[focused]?.focus({ preventScroll: true });
+}
+const drawn = new WeakMap();
+
+// step moves the focus among a list's links for the keys j and k, and reports whether the key is one of them.
+export function step(list, key) {
+  const by = { j: 1, k: -1 }[key];
+  if (!by) return false;
+  const links = [...list.querySelectorAll('a')];
+  links[Math.max(0, links.indexOf(document.activeElement) + by)]?.focus();
+  return true;
 }

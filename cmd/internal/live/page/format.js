@@ -22,12 +22,32 @@ export function duration(x, digits = 3) {
 
 export const span = x => x < 120 ? duration(x, x < 10 ? 2 : 3) : x < 7200 ? `${Math.round(x / 60)} min` : `${Math.round(x / 3600)} h`;
 
-// unitOf returns the formatter of a feature. Counters are rates, a second.
-export function unitOf(metric) {
-  const name = metric.split('{')[0], rate = /(_total|:rate)$/.test(name) ? '/s' : '';
-  let format = number;
-  if (name.endsWith(':rate')) format = number;
-  else if (/_bytes(_|:|$)/.test(name)) format = (x, digits) => scaled(x, 1000, [' B', ' kB', ' MB', ' GB', ' TB'], digits);
-  else if (/_seconds(_|:|$)/.test(name)) format = duration;
-  return (x, digits = 3) => x == null ? '–' : format(x, digits) + rate;
+// moment gives the day too, unless that is today.
+export function moment(time) {
+  const date = new Date(time), today = date.toDateString() === new Date().toDateString();
+  return (today ? '' : `${date.toLocaleDateString([], { day: 'numeric', month: 'short' })} `) + clock(date / 1000);
 }
+
+export const fullMoment = time => `${new Date(time).toLocaleDateString([], { dateStyle: 'medium' })} at ${clock(seconds(time), 3)}`;
+export const lengthOf = ({ start, end }) => span(seconds(end) - seconds(start));
+export const capital = text => text.charAt(0).toUpperCase() + text.slice(1);
+
+// listOf joins names as a sentence does, and counts those past the third.
+export function listOf(names) {
+  const parts = names.length > 4 ? [...names.slice(0, 3), `${names.length - 3} others`] : names;
+  return parts.length > 1 ? `${parts.slice(0, -1).join(', ')} and ${parts.at(-1)}` : parts.join('');
+}
+
+export const bytes = (x, digits = 3) => scaled(x, 1000, [' B', ' kB', ' MB', ' GB', ' TB'], digits);
+
+const units = {
+  s: duration,
+  B: bytes,
+  cores: (x, digits) => `${number(x, digits)} cores`,
+  '1/s': (x, digits) => `${number(x, digits)}/s`,
+  's/s': (x, digits) => `${duration(x, digits)}/s`,
+  'B/s': (x, digits) => `${bytes(x, digits)}/s`,
+};
+
+// inUnit returns the formatter of a unit that the API gives.
+export const inUnit = unit => (x, digits = 3) => x == null ? '–' : (units[unit] ?? number)(x, digits);

@@ -1,11 +1,11 @@
 import { el, say } from './dom.js';
-import { span } from './format.js';
+import { seconds, span } from './format.js';
 import { Ticks } from './ticks.js';
 
 const narrowest = 0.2, liveSeconds = 30, liveTicks = 100;
 
 // Timeline gives a view's charts one range of time, with buttons and keys to change it.
-// A live one follows the newest tick until it is paused or held.
+// A live one follows the newest tick until it is paused or held. A chart may have ticks of its own.
 export class Timeline {
   charts = [];
   ticks = new Ticks();
@@ -16,8 +16,9 @@ export class Timeline {
     this.live = live;
     this.keys = new Map();
     const button = (key, text, label, act) => {
-      this.keys.set(key, act);
-      return el('button', { click: act, 'aria-label': label, title: `${label} (${key.replace('Arrow', '')})`, 'aria-keyshortcuts': key }, text);
+      const click = () => this.extent && act();
+      this.keys.set(key, click);
+      return el('button', { click, 'aria-label': label, title: `${label} (${key.replace('Arrow', '')})`, 'aria-keyshortcuts': key }, text);
     };
     this.width = el('span.quiet.width');
     this.pause = live && button('p', 'Pause', 'Pause or resume', () => this.#toggle());
@@ -31,10 +32,26 @@ export class Timeline {
 
   get paused() { return this.#held != null; }
 
+  // extent is the [first, last] time of all ticks, or null if there are none.
+  get extent() {
+    const all = [this.ticks, ...this.charts.map(chart => chart.ticks)].filter(ticks => ticks?.last);
+    return all.length ? [Math.min(...all.map(ticks => ticks.times[0])), Math.max(...all.map(ticks => ticks.last))] : null;
+  }
+
   press = key => {
-    if (this.ticks.last) this.keys.get(key)?.();
+    this.keys.get(key)?.();
     return this.keys.has(key);
   };
+
+  // addZoom adds a button that zooms to an anomaly or an incident, which subject returns.
+  addZoom(name, subject) {
+    const act = () => {
+      const { start, end } = subject() ?? {};
+      if (this.extent) this.hold(seconds(start) - 2, (end ? seconds(end) : this.extent[1]) + 2);
+    };
+    this.keys.set('a', act);
+    this.node.append(el('button', { click: act, title: `Zoom to the ${name.toLowerCase()} (a)`, 'aria-keyshortcuts': 'a' }, name));
+  }
 
   setCharts(charts) {
     for (const chart of this.charts) if (!charts.includes(chart)) chart.destroy();
@@ -42,17 +59,17 @@ export class Timeline {
   }
 
   range() {
-    const { times, last } = this.ticks;
-    if (this.#held || !this.live) return this.#held ?? [times[0], Math.max(last, times[0] + narrowest)];
+    const { times } = this.ticks, [first, last] = this.extent;
+    if (this.#held || !this.live) return this.#held ?? [first, Math.max(last, first + narrowest)];
     const needed = last - times.at(-Math.min(liveTicks, times.length));
     return [last - (this.#width ?? Math.max(liveSeconds, needed)), last];
   }
 
   hold(from, to) {
-    const { times, last } = this.ticks;
-    if (!last) return;
-    const width = Math.max(narrowest, Math.min(to - from, Math.max(last - times[0], this.live ? liveSeconds : 0)));
-    to = Math.min(last, Math.max((from + to + width) / 2, times[0] + width));
+    if (!this.extent) return;
+    const [first, last] = this.extent;
+    const width = Math.max(narrowest, Math.min(to - from, Math.max(last - first, this.live ? liveSeconds : 0)));
+    to = Math.min(last, Math.max((from + to + width) / 2, first + width));
     this.#held = [to - width, to];
     this.draw();
   }
@@ -82,9 +99,9 @@ export class Timeline {
   }
 
   draw() {
-    if (!this.ticks.last) return;
-    const alarms = this.ticks.alarms(), [from, to] = this.range();
-    for (const chart of this.charts) chart.show(this.ticks, alarms);
+    if (!this.extent) return;
+    const [from, to] = this.range();
+    for (const chart of this.charts) chart.show(chart.ticks ?? this.ticks, [from, to]);
     say(this.width, span(to - from));
     if (this.pause) say(this.pause, this.paused ? 'Resume' : 'Pause');
   }
