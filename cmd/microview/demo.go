@@ -8,10 +8,12 @@ import (
 	"net"
 	"net/url"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/cmd/internal/demo"
 	"github.com/microview-io/microview/cmd/internal/demo/shop"
 	"github.com/microview-io/microview/cmd/internal/usage"
@@ -55,6 +57,7 @@ func demoCommand() *cobra.Command {
 					return usage.Error(fmt.Errorf("--otlp: %w", err))
 				}
 				cfg.OTLP = &endpoint
+				cfg.ShareHook, flags.ownHub.Hooks = lateHook()
 				if host, _, err := net.SplitHostPort(endpoint.Address()); err == nil && flags.live.jaeger.URL == nil {
 					flags.live.jaeger.URL = &url.URL{Scheme: "http", Host: net.JoinHostPort(host, "16686")}
 				}
@@ -65,6 +68,7 @@ func demoCommand() *cobra.Command {
 				cfg.Stderr = c.terminal.Err
 				cfg.Agent = c.agent
 				cfg.Printer = c.printer
+				cfg.StopHub = c.stopHub
 				c.onIncident(cfg.Scorecard.Incident)
 				if err := demo.Run(ctx, cfg); err != nil {
 					return err
@@ -82,6 +86,17 @@ func demoCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&manual, "manual", false, "inject only the faults that the page's buttons ask for, and run until interrupted")
 	cmd.Flags().StringVar(&otlp, "otlp", "", "send the traces of the faults to Jaeger, or another OTLP `ENDPOINT`: HOST:PORT or a URL")
 	return cmd
+}
+
+// lateHook carries a Hook to a hub that was started before the Hook's port was known.
+func lateHook() (share func(*v1alpha1.Hook), present func() ([]hub.Hook, error)) {
+	var shared atomic.Pointer[v1alpha1.Hook]
+	return shared.Store, func() ([]hub.Hook, error) {
+		if hook := shared.Load(); hook != nil {
+			return []hub.Hook{{Name: hook.Name, Spec: hook.Spec}}, nil
+		}
+		return nil, nil
+	}
 }
 
 func shopCommand() *cobra.Command {

@@ -38,6 +38,9 @@ type Config struct {
 	Printer report.Printer
 	// OTLP, if set, is sent the shop's traces.
 	OTLP *shop.Endpoint
+	// With OTLP, ShareHook gives the hub the collector's Hook, and StopHub is called before the collector stops.
+	ShareHook func(*v1alpha1.Hook)
+	StopHub   func()
 	// Director chooses the faults.
 	Director *Director
 	// Scorecard is told of the faults and the alarms. The caller tells it of the incidents.

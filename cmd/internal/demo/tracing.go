@@ -49,6 +49,7 @@ func startTracing(ctx context.Context, cfg *Config) (tracing shop.Tracing, stop 
 		return tracing, nil, err
 	}
 	cfg.Agent.Hooks[resource.Name] = hook
+	cfg.ShareHook(&resource)
 	_, _ = fmt.Fprintf(cfg.Stderr, "The failed and slow traces of each anomaly, and 1%% of the rest, reach %s about 15 s later.\n"+
 		"In Jaeger, search for the tag microview.incident.id=ID, or microview.anomaly=true.\n",
 		cfg.OTLP.Address())
@@ -56,6 +57,8 @@ func startTracing(ctx context.Context, cfg *Config) (tracing shop.Tracing, stop 
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
 		hook.Close(ctx)
+		// The hub names the last incidents before the collector lets go of their spans, and does not see it leave.
+		cfg.StopHub()
 		c.stop()
 	}, nil
 }

@@ -147,6 +147,12 @@ func TestDemoSendsTheTracesOfItsFaults(t *testing.T) {
 	if !slices.ContainsFunc(failed, ofBurst) || slices.ContainsFunc(failed, broken) {
 		t.Errorf("the error burst left %+v", failed)
 	}
+	named := slices.ContainsFunc(demo.Events("incident_start"), func(e rig.Event) bool {
+		return slices.ContainsFunc(failed, func(s storedTrace) bool { return s.tag(incidentKey) == e.ID })
+	})
+	if !named || strings.Contains(demo.Err.String(), "cannot tell a collector") {
+		t.Error("no failed trace names one of the demo's incidents, or the hub complained of the collector")
+	}
 	// Nothing is marked in the warm-up, which is a third of the run's 4000 requests.
 	if n := len(j.search(t, "frontend", nil)); n > 3000 {
 		t.Errorf("%d traces were kept", n)
