@@ -34,7 +34,7 @@ func TestReplicasKeepATraceWholeWhoseSpansReachBoth(t *testing.T) {
 	j, peers := startJaeger(t, keepAll), []string{freeAddress(t), freeAddress(t)}
 	var replicas []*collector
 	for _, own := range peers {
-		c := startCollector(t, j.otlp, fmt.Sprintf(balanced, own, peers[0], peers[1]))
+		c := startCollector(t, j.otlp, markAll, fmt.Sprintf(balanced, own, peers[0], peers[1]))
 		startAgent(t, c).say("cart", true)
 		replicas = append(replicas, c)
 	}
