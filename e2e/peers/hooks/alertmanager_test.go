@@ -18,8 +18,9 @@ import (
 )
 
 type alert struct {
-	Labels, Annotations map[string]string
-	StartsAt, EndsAt    time.Time
+	Status, GeneratorURL string
+	Labels, Annotations  map[string]string
+	StartsAt, EndsAt     time.Time
 }
 
 type notification struct {
@@ -28,7 +29,7 @@ type notification struct {
 }
 
 // alertmanager gives an unpacked Debian build a private view of /usr/share, where it insists on finding its templates.
-func alertmanager(t *testing.T, args ...string) *exec.Cmd {
+func alertmanager(t testing.TB, args ...string) *exec.Cmd {
 	program := testenv.Program(t, "prometheus-alertmanager")
 	if _, err := os.Stat("/usr/share/prometheus/alertmanager/default.tmpl"); err == nil {
 		return exec.Command(program, args...)

@@ -22,7 +22,7 @@ import (
 
 func TestMain(m *testing.M) { rig.Main(m) }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -30,7 +30,7 @@ func check(t *testing.T, err error) {
 }
 
 // save replaces a file at once, as a kubelet does.
-func save(t *testing.T, path, text string) string {
+func save(t testing.TB, path, text string) string {
 	t.Helper()
 	check(t, os.MkdirAll(filepath.Dir(path), 0o700))
 	check(t, os.WriteFile(path+".new", []byte(text), 0o600))
@@ -39,7 +39,7 @@ func save(t *testing.T, path, text string) string {
 }
 
 // hookFile writes a Hook for each spec, named after its destination.
-func hookFile(t *testing.T, specs ...string) string {
+func hookFile(t testing.TB, specs ...string) string {
 	var text strings.Builder
 	for _, spec := range specs {
 		name, _, _ := strings.Cut(strings.ToLower(spec), ":")
@@ -49,7 +49,7 @@ func hookFile(t *testing.T, specs ...string) string {
 }
 
 // startWatch has exporters read at every tick, however busy the machine is, because these tests count what reaches a hook.
-func startWatch(t *testing.T, args ...string) *rig.Process {
+func startWatch(t testing.TB, args ...string) *rig.Process {
 	t.Helper()
 	return rig.Start(t, append([]string{"watch", "--scrape-period", "100ms"}, args...)...)
 }
