@@ -51,6 +51,9 @@ type Config struct {
 	// Hooks receive the events of every service, beside the Hook resources that the
 	// shim sends. Their names appear in logs and metrics.
 	Hooks map[string]hooks.Hook
+	// HasHub says that one of those reports the anomalies to a hub. Without one, the agent warns of each
+	// Hook resource that takes incidents, since none are made.
+	HasHub bool
 	// Metrics, if set, gets the agent's own metrics for as long as it runs.
 	Metrics prometheus.Registerer
 	// Attached, if set, is called when a session with the shim begins, and when it ends.
@@ -109,6 +112,7 @@ func Run(ctx context.Context, cfg Config) error {
 	}
 	a.metrics = newMetrics(a.device)
 	a.router = newRouter(a.metrics, a.log)
+	a.router.hasHub = cfg.HasHub
 	a.metrics.all = append(a.metrics.all, a.router)
 	if cfg.Metrics != nil {
 		if err := cfg.Metrics.Register(a.metrics); err != nil {

@@ -70,6 +70,11 @@ func (r *router) configure(h *resource) error {
 	if err := json.Unmarshal(h.message.GetSpec(), &wanted.Spec); err != nil {
 		return fmt.Errorf("its spec is not one that this agent reads: %w", err)
 	}
+	// A message that has failed is tried again with each list of hooks, and has been warned of already.
+	if wanted.Spec.SendsIncidents() && !r.hasHub && h.err == nil {
+		r.log.Warn("a hook takes incidents, and will be sent none: this agent reports to no hub", "hook", wanted.Name,
+			"fix", "give the agent --hub, or use a Hook of anomalies")
+	}
 	if h.hook != nil {
 		if err := h.hook.Update(&wanted, h.message.GetSecrets()); !errors.Is(err, builtin.ErrReplace) {
 			return err

@@ -21,6 +21,8 @@ type router struct {
 	stopping sync.WaitGroup
 	// flushTime is how long a hook that is stopped gets to deliver what it holds.
 	flushTime time.Duration
+	// hasHub is Config.HasHub.
+	hasHub bool
 
 	// mu is read-locked while an event is offered, so a queue that has left the
 	// routes can be closed.

@@ -200,6 +200,7 @@ func (f *consoleFlags) startHub(ctx context.Context, c *console, page *live.Conf
 	}
 	w := witness.New(page.History, link)
 	c.agent.Hooks["page"] = link.Hook(w)
+	c.agent.HasHub = true
 	link.Start(w.Services)
 	return sync.OnceValue(func() error {
 		w.Close(time.Now())

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/klog/v2"
 
+	"github.com/microview-io/microview/cmd/internal/shimconfig"
 	"github.com/microview-io/microview/cmd/internal/target"
 	"github.com/microview-io/microview/cmd/internal/usage"
 	"github.com/microview-io/microview/hostshim"
@@ -58,6 +59,7 @@ func shimCommand() *cobra.Command {
 			cfg.AgentName = agentName
 			cfg.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 			klog.SetSlogLogger(cfg.Logger)
+			shimconfig.WarnOfIncidentHooks(cfg.Hooks, cfg.Logger)
 			shim, err := hostshim.New(cmd.Context(), cfg)
 			if err != nil {
 				return err

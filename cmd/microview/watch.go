@@ -68,6 +68,9 @@ func watchCommand() *cobra.Command {
 					defer digest.Close()
 					c.agent.Hooks["output"] = digest
 				}
+				if flags.ownHub == nil {
+					shimconfig.WarnOfIncidentHooks(shim.Hooks, c.agent.Logger)
+				}
 				memory.apply(&c.agent)
 				fabric.apply(&c.agent)
 				shim.Logger = c.agent.Logger

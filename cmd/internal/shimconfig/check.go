@@ -3,6 +3,7 @@ package shimconfig
 import (
 	"context"
 	"fmt"
+	"log/slog"
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hooks/builtin"
@@ -18,6 +19,16 @@ func CheckHooks(ctx context.Context, hooks hostshim.Hooks) error {
 		}
 	}
 	return nil
+}
+
+// WarnOfIncidentHooks is for a command that has no hub of its own. A hub reads its own files, so nothing
+// here can tell whether it has these Hooks too.
+func WarnOfIncidentHooks(hooks hostshim.Hooks, log *slog.Logger) {
+	for _, resource := range hooks.Resources {
+		if resource.Spec.SendsIncidents() {
+			log.Warn("a hook takes incidents, and will be sent none unless the agent's hub has it too, by microview hub -f", "hook", resource.Name)
+		}
+	}
 }
 
 func checkHook(ctx context.Context, hooks hostshim.Hooks, resource *v1alpha1.Hook) error {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -146,7 +147,7 @@ func repairCart(t testing.TB, watch *rig.Process, cart *rig.Exporter, incident s
 // beside that of incidents shows that this is the case which loses an alert.
 func TestASecondFaultReachesTheReceiverAsFiring(t *testing.T) {
 	t.Parallel()
-	timers, ofIncidents, ofAnomalies := "group_wait: 3s, group_interval: 30s, ", ", minDuration: 6s, groupInterval: 30s", ", minDuration: 6s"
+	timers, ofIncidents, ofAnomalies := "group_wait: 3s, group_interval: 40s, ", ", minDuration: 6s, groupInterval: 40s", ", minDuration: 6s"
 	if *defaultTimers {
 		timers, ofIncidents, ofAnomalies = "", "", ""
 	}
@@ -235,6 +236,11 @@ func TestEveryStartGetsItsEnd(t *testing.T) {
 	repairCart(t, watch, cart, missed)
 	watch.Kill()
 	in.down.Store(false)
+	// The Hook changes meanwhile. With a short lease, Alertmanager soon resolves what a stopped hub has left firing.
+	file := hooks[len(hooks)-1]
+	text, err := os.ReadFile(file)
+	check(t, err)
+	save(t, file, strings.Replace(string(text), "minDuration:", "refreshInterval: 1s, minDuration:", 1))
 	watch = watchCart(t, cart, flags...)
 	start := in.await(t, "webhook", withID(missed+"-start"))
 	if end := in.await(t, "webhook", withID(missed+"-end")); end.at.Before(start.at) || end.Unwitnessed {
@@ -253,6 +259,35 @@ func TestEveryStartGetsItsEnd(t *testing.T) {
 		t.Errorf("an agent sent %+v", other)
 	}
 	lostNothing(t, watch)
+}
+
+func TestAHubOfItsOwnEndsWhatItBeganBeforeItWasKilled(t *testing.T) {
+	t.Parallel()
+	in, cart := newInbox(t), rig.NewExporter(t)
+	file := hookFile(t, "webhook: {incidents: true, url: '"+in.url+"/webhook'}")
+	control, address := "unix:"+t.TempDir()+"/c", rig.FreeAddress(t)
+	shim := rig.Start(t, "shim", "cart="+cart.URL, "--warmup", "3s", "--scrape-period", "100ms", "--control", control, "--sdk-socket", "", "-f", file)
+	const warning = "will be sent none"
+	alone := rig.Start(t, "agent", "--control", control)
+	testenv.Eventually(t, "the warnings", func() bool {
+		return strings.Contains(alone.Err.String(), warning) && strings.Contains(shim.Err.String(), warning)
+	})
+	alone.Stop()
+
+	flags := []string{"hub", "--control", address, "--state-dir", t.TempDir(), "-f", file}
+	hub := rig.Start(t, flags...)
+	agent := rig.Start(t, "agent", "--control", control, "--hub", address, "--output", "jsonl")
+	agent.AwaitCalm("cart")
+	cart.Down.Store(true)
+	start := in.await(t, "webhook", func(a arrival) bool { return a.Event == "incident_start" })
+	hub.Kill()
+	cart.Down.Store(false)
+	agent.AwaitCalm("cart")
+	rig.Start(t, flags...)
+	// The agent saw the end, and has kept it for the hub.
+	if end := in.await(t, "webhook", withID(start.ID+"-end")); end.Unwitnessed || end.Link != "" || strings.Contains(agent.Err.String(), warning) {
+		t.Errorf("got %+v", end)
+	}
 }
 
 // checkLink asks for the page, and for the incident as that would.
