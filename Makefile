@@ -32,7 +32,7 @@ lint tools: export GOMEMLIMIT := 4GiB
 
 test: ## Every test that needs no root, emulator or cluster. RACE=1 adds the race detector.
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases go test $(if $(RACE),-race) -count=1 -p 1 -timeout 20m ./...
-	go -C e2e test $(if $(RACE),-race) -count=1 -p 1 -timeout 20m ./...
+	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases go -C e2e test $(if $(RACE),-race) -count=1 -p 1 -timeout 20m ./...
 	go -C collector test $(if $(RACE),-race) -count=1 $(COMPONENTS)
 
 test-rdma: ## The verbs tests, on a real device or in emulated guests.
@@ -58,6 +58,13 @@ accuracy-tiers: ## Break each service of a stack four deep, and count how often 
 bench-kernel: ## What the eBPF programs cost a request, a context switch and a saturated Redis; 4 minutes, as root.
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases \
 	  go -C e2e test -tags kernel -run '^$$' -bench . -benchtime 1x -timeout 30m ./kernel $(FLAGS)
+
+.PHONY: bench-hub bench-store
+bench-hub: ## A hub under 1,000 simulated agents and a storm of anomalies, with each database; 8 minutes and 8 GB of disk. FLAGS go to the benchmark.
+	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases go -C e2e test -run '^$$' -bench Storm -benchtime 1x -timeout 60m -v ./hub $(FLAGS)
+
+bench-store: ## Lists and incidents among 100,000 stored, with each database; 5 minutes.
+	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases go test -run '^$$' -bench Reading -benchtime 20x -timeout 60m ./hub/internal/store $(FLAGS)
 
 .PHONY: test-page
 test-page: ## The live page in Chromium, and top in tmux. FLAGS=-screenshots=FOLDER keeps pictures.

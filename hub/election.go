@@ -19,32 +19,37 @@ type candidate struct {
 	// credential is for its next term.
 	credential *replica.Credential
 	// followed is the leader of the present role's follower.
-	followed store.Leader
+	followed   store.Leader
+	remindedAt time.Time
 }
 
 // takeTurns leads whenever it can, and follows otherwise, until ctx ends. It waits for a database that is away.
 func (h *Hub) takeTurns(ctx context.Context) {
 	c := &candidate{Hub: h}
 	defer c.unfollow()
-	var reminded time.Time
 	for {
 		err := c.turn(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		wasAway := h.databaseAway.Swap(err != nil)
-		switch {
-		case err != nil && (!wasAway || time.Since(reminded) >= time.Minute):
-			reminded = time.Now()
-			h.log.Warn("the database fails, so incidents and their alerts wait, and agents keep their reports; trying again", "cause", err)
-		case err == nil && wasAway:
-			h.log.Info("the database works again")
-		}
+		c.note(err)
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(electionPause):
 		}
+	}
+}
+
+// note makes a database that fails known, and its return.
+func (c *candidate) note(err error) {
+	wasAway := c.databaseAway.Swap(err != nil)
+	switch {
+	case err != nil && (!wasAway || time.Since(c.remindedAt) >= time.Minute):
+		c.remindedAt = time.Now()
+		c.log.Warn("the database fails, so incidents and their alerts wait, and agents keep their reports; trying again", "cause", err)
+	case err == nil && wasAway:
+		c.log.Info("the database works again")
 	}
 }
 
@@ -64,7 +69,7 @@ func (c *candidate) turn(ctx context.Context) (err error) {
 	}
 	defer c.store.Resign()
 	c.unfollow()
-	c.databaseAway.Store(false)
+	c.note(nil)
 	credential := c.credential
 	c.credential = nil
 	c.log.Info("this replica leads")

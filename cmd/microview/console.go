@@ -92,7 +92,7 @@ func (f *consoleFlags) run(cmd *cobra.Command, services []string, level slog.Lev
 	c.agent = nicagent.Config{Logger: log, Hooks: map[string]hooks.Hook{"output": c.printer, "progress": report.NewProgress(c.terminal, log)}}
 
 	ctx := cmd.Context()
-	if err := f.live.check(cmd, f.listen, f.usesHub()); err != nil {
+	if err := f.live.check(cmd, f.listen, f.flagsForHub()...); err != nil {
 		return err
 	}
 	if err := f.record.check(cmd); err != nil {
@@ -117,6 +117,19 @@ func (f *consoleFlags) run(cmd *cobra.Command, services []string, level slog.Lev
 }
 
 func (f *consoleFlags) usesHub() bool { return f.ownHub != nil || f.hub.address != "" }
+
+// flagsForHub names the page's flags that also bear on a hub. Any hub gets its evidence from the
+// history, and one in another process shows that history on its own page.
+func (f *consoleFlags) flagsForHub() []string {
+	switch {
+	case f.hub.address != "":
+		return []string{"page-memory", "page"}
+	case f.ownHub != nil:
+		return []string{"page-memory"}
+	default:
+		return nil
+	}
+}
 
 // start begins what runs beside the agent: the hub or the link to it, and the server at --listen.
 // With neither a hub nor a page, no history is kept.

@@ -19,6 +19,7 @@ import (
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/cmd/internal/fabricreport"
+	"github.com/microview-io/microview/cmd/internal/headroom"
 	"github.com/microview-io/microview/cmd/internal/live"
 	"github.com/microview-io/microview/cmd/internal/report"
 	"github.com/microview-io/microview/cmd/internal/shimconfig"
@@ -115,6 +116,7 @@ func (f *hubFlags) run(cmd *cobra.Command, _ []string) error {
 	if err != nil {
 		return err
 	}
+	headroom.ExpectPointers()
 	registry := prometheus.NewRegistry()
 	cfg.Metrics = registry
 	f.print(cmd, &cfg)
@@ -170,7 +172,7 @@ func (f *hubFlags) page(h *hub.Hub) live.Config {
 }
 
 func (f *hubFlags) config(cmd *cobra.Command) (cfg hub.Config, err error) {
-	if err := cmp.Or(f.keeping.check(cmd, ""), f.live.check(cmd, cmp.Or(f.listen, f.cluster.login), false)); err != nil {
+	if err := cmp.Or(f.keeping.check(cmd, ""), f.live.check(cmd, cmp.Or(f.listen, f.cluster.login))); err != nil {
 		return cfg, err
 	}
 	if u := f.keeping.url.URL; u != nil {

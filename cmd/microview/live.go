@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -38,14 +39,10 @@ func (l *liveFlags) addForHub(cmd *cobra.Command) {
 	cmd.Flags().Var(&l.jaeger, "jaeger-url", "link each incident to its traces in the Jaeger whose page is at `URL`")
 }
 
-// check takes note of whether the agent reports to a hub. That reads its history, and shows it on its own page.
-func (l *liveFlags) check(cmd *cobra.Command, listen string, reportsToHub bool) error {
-	needListen := []string{"page-host", "jaeger-url"}
-	if !reportsToHub {
-		needListen = append(needListen, "page", "page-memory")
-	}
-	for _, name := range needListen {
-		if listen == "" && cmd.Flags().Changed(name) {
+// check takes the flags that have a use even with no --listen.
+func (l *liveFlags) check(cmd *cobra.Command, listen string, ofUse ...string) error {
+	for _, name := range []string{"page", "page-memory", "page-host", "jaeger-url"} {
+		if listen == "" && cmd.Flags().Changed(name) && !slices.Contains(ofUse, name) {
 			return usage.Error(fmt.Errorf("--%s is for the live page: give --listen too", name))
 		}
 	}

@@ -33,10 +33,12 @@ func expectRefusal(t *testing.T, cause string, args ...string) {
 	}
 }
 
-// expectSameLines ignores their order, because that of two services' events is not fixed.
+// expectSameLines ignores their order, because that of two services' events is not fixed. It leaves out
+// the incidents of watch, whose times are those of its hub's clock.
 func expectSameLines(t *testing.T, replayed, live string) {
 	t.Helper()
-	if !slices.Equal(slices.Sorted(strings.Lines(replayed)), slices.Sorted(strings.Lines(live))) {
+	isIncident := func(line string) bool { return strings.HasPrefix(line, `{"event":"incident_`) }
+	if !slices.Equal(slices.Sorted(strings.Lines(replayed)), slices.DeleteFunc(slices.Sorted(strings.Lines(live)), isIncident)) {
 		t.Errorf("the replay printed\n%s\nand watch printed\n%s", replayed, live)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -131,7 +132,7 @@ func TestARawRecordingHasTheVerdictsOnPacketsButNoFlows(t *testing.T) {
 	if replay.Wait() != 0 || !strings.Contains(replay.Err.String(), "not the flows") {
 		t.Errorf("the replay says %q", &replay.Err)
 	}
-	live := watch.Events("")
+	live := slices.DeleteFunc(watch.Events(""), func(e rig.Event) bool { return strings.HasPrefix(e.Event, "incident_") })
 	for i := range live {
 		live[i].Findings = nil
 	}

@@ -42,7 +42,9 @@ func EncodeEvidence(e *incident.Evidence) ([]byte, error) {
 	if len(e.Scores) > 0 {
 		flags |= flagJudged
 	}
-	out := []byte{evidenceVersion, flags}
+	// This is room for values that were float32s, as those of a history were.
+	out := make([]byte, 0, 64+len(e.Times)*(len(e.Series)+3)*5)
+	out = append(out, evidenceVersion, flags)
 	out = binary.AppendUvarint(out, uint64(len(e.Times)))
 	out = binary.AppendUvarint(out, uint64(len(e.Series)))
 	var last, lastStep int64
@@ -131,10 +133,19 @@ func appendBits(out []byte, flags []bool) []byte {
 
 // DecodeEvidence reads what EncodeEvidence wrote, and refuses anything else.
 func DecodeEvidence(anomaly string, data []byte) (incident.Evidence, error) {
-	if len(data) > MaxEvidenceBytes {
-		return incident.Evidence{}, fmt.Errorf("the evidence has %d bytes: the limit is %d", len(data), MaxEvidenceBytes)
+	return (&evidenceReader{rest: data, keep: true}).read(anomaly)
+}
+
+// CheckEvidence returns the error that DecodeEvidence would, and allocates nothing for the ticks.
+func CheckEvidence(data []byte) error {
+	_, err := (&evidenceReader{rest: data}).read("")
+	return err
+}
+
+func (r *evidenceReader) read(anomaly string) (incident.Evidence, error) {
+	if len(r.rest) > MaxEvidenceBytes {
+		return incident.Evidence{}, fmt.Errorf("the evidence has %d bytes: the limit is %d", len(r.rest), MaxEvidenceBytes)
 	}
-	r := &evidenceReader{rest: data}
 	if version := r.byte(); r.err == nil && version != evidenceVersion {
 		return incident.Evidence{}, fmt.Errorf("the evidence has format %d, and this microview reads %d: upgrade it", version, evidenceVersion)
 	}
@@ -170,6 +181,8 @@ func DecodeEvidence(anomaly string, data []byte) (incident.Evidence, error) {
 type evidenceReader struct {
 	rest []byte
 	err  error
+	// keep is false if times and values are only to be checked.
+	keep bool
 }
 
 func (r *evidenceReader) fail(why string) {
@@ -211,24 +224,27 @@ func (r *evidenceReader) text() string {
 }
 
 func (r *evidenceReader) times(n int) []time.Time {
-	times := make([]time.Time, n)
+	var times []time.Time
 	var last, step int64
-	for i := range times {
+	for range n {
 		zigzag := r.uvarint()
 		step += int64(zigzag>>1) ^ -int64(zigzag&1)
 		last += step
-		times[i] = time.UnixMicro(last).UTC()
-		if step < 0 || !plausible(times[i]) {
+		t := time.UnixMicro(last).UTC()
+		if step < 0 || !plausible(t) {
 			r.fail("has a time that is out of order or out of range")
+		}
+		if r.keep {
+			times = append(times, t)
 		}
 	}
 	return times
 }
 
 func (r *evidenceReader) values(n int) []float64 {
-	values := make([]float64, n)
+	var values []float64
 	var last uint64
-	for i := range values {
+	for range n {
 		head := int(r.byte())
 		skipped, length := head>>4, head&15
 		if skipped+length > 8 {
@@ -237,16 +253,22 @@ func (r *evidenceReader) values(n int) []float64 {
 		if r.err != nil {
 			return nil
 		}
-		var change [8]byte
-		copy(change[skipped:], r.take(length))
-		last ^= binary.LittleEndian.Uint64(change[:])
-		values[i] = math.Float64frombits(last)
+		taken := r.take(length)
+		if r.keep {
+			var change [8]byte
+			copy(change[skipped:], taken)
+			last ^= binary.LittleEndian.Uint64(change[:])
+			values = append(values, math.Float64frombits(last))
+		}
 	}
 	return values
 }
 
 func (r *evidenceReader) bits(n int) []bool {
 	packed := r.take((n + 7) / 8)
+	if !r.keep {
+		return nil
+	}
 	flags := make([]bool, n)
 	for i := range flags {
 		flags[i] = packed[i/8]>>(i%8)&1 == 1

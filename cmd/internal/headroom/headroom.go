@@ -8,11 +8,20 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync/atomic"
 	"time"
 )
 
 // The heap may grow by this many bytes between collections, or by this percentage if that is more.
 const minGrowthBytes, minGrowthPercent = 6 << 20, 8
+
+// pointerGrowthPercent takes the place of that percentage in a heap that is mostly pointers.
+const pointerGrowthPercent = 50
+
+var fullOfPointers atomic.Bool
+
+// ExpectPointers is for the hub, whose heap costs much more to collect than the detectors' does.
+func ExpectPointers() { fullOfPointers.Store(true) }
 
 // Limit sets the garbage collector's target percentage after each collection, unless GOGC is set.
 func Limit() {
@@ -31,6 +40,9 @@ func setGCPercent(last time.Time) {
 	metrics.Read(live)
 	liveBytes := live[0].Value.Uint64()
 	percent := max(minGrowthPercent, 100*minGrowthBytes/(1+liveBytes))
+	if fullOfPointers.Load() {
+		percent = max(percent, pointerGrowthPercent)
+	}
 	debug.SetGCPercent(int(min(100, percent)))
 	// Nothing refers to this object, so the next collection frees it, and that calls this function again.
 	runtime.AddCleanup(new([32]byte), setGCPercent, time.Now())

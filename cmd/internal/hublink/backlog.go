@@ -41,6 +41,11 @@ type item struct {
 	inQueue *list.Element
 }
 
+type sentEvidence struct {
+	number uint64
+	bytes  int
+}
+
 // backlog holds what the hub has not acknowledged, within a limit. It is safe for concurrent use.
 type backlog struct {
 	limit int
@@ -56,6 +61,10 @@ type backlog struct {
 	// Reports are sent before any evidence. That takes them to an alert sooner, and the hub keeps no evidence of an unknown anomaly.
 	unsentReports, unsentEvidence, inFlight list.List
 	sent                                    uint64
+	// unacknowledged has the evidence that this session has sent, even what has since been replaced. The hub sets
+	// the window for their bytes.
+	unacknowledged              []sentEvidence
+	unacknowledgedBytes, window int
 }
 
 func newBacklog(limit int, dropped func(class)) *backlog {
@@ -149,7 +158,7 @@ func (b *backlog) next() (outgoing, bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	it := front(&b.unsentReports)
-	if it == nil {
+	if it == nil && b.unacknowledgedBytes <= b.window {
 		it = front(&b.unsentEvidence)
 	}
 	if it == nil {
@@ -158,6 +167,10 @@ func (b *backlog) next() (outgoing, bool) {
 	b.sent++
 	it.number = b.sent
 	it.moveTo(&b.inFlight)
+	if it.isEvidence {
+		b.unacknowledged = append(b.unacknowledged, sentEvidence{it.number, len(it.data)})
+		b.unacknowledgedBytes += len(it.data)
+	}
 	return outgoing{it.itemKey, it.data, it.number}, true
 }
 
@@ -167,10 +180,18 @@ func (b *backlog) hasUnsentReports() bool {
 	return b.unsentReports.Len() > 0
 }
 
-// acknowledge lets go of all that was sent up to a number.
-func (b *backlog) acknowledge(number uint64) {
+// acknowledge lets go of all that was sent up to a number, and takes the hub's window for evidence.
+func (b *backlog) acknowledge(number uint64, window int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	b.window = window
+	for len(b.unacknowledged) > 0 && b.unacknowledged[0].number <= number {
+		b.unacknowledgedBytes -= b.unacknowledged[0].bytes
+		b.unacknowledged = b.unacknowledged[1:]
+	}
+	if b.unsentEvidence.Len() > 0 {
+		signal(b.changed)
+	}
 	for it := front(&b.inFlight); it != nil && it.number <= number; it = front(&b.inFlight) {
 		if it.open {
 			it.moveTo(nil)
@@ -188,6 +209,8 @@ func (b *backlog) acknowledge(number uint64) {
 func (b *backlog) rewind() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	b.unacknowledged = nil
+	b.unacknowledgedBytes = 0
 	for c := classes - 1; c >= 0; c-- {
 		for e := b.byClass[c].Front(); e != nil; e = e.Next() {
 			it := e.Value.(*item)

@@ -120,7 +120,10 @@ func (s *session) greet() error {
 	hello := &controlpb.NodeHello{Version: control.Version, Node: s.node}
 	// If this fails, Recv gives the cause.
 	_ = s.stream.Send(&controlpb.AgentToHub{Message: &controlpb.AgentToHub_Hello{Hello: hello}})
-	_, err := s.stream.Recv()
+	welcome, err := s.stream.Recv()
+	if err == nil {
+		s.backlog.acknowledge(0, int(welcome.GetEvidenceWindow()))
+	}
 	return err
 }
 
@@ -131,7 +134,7 @@ func (s *session) receive(ctx context.Context, silence *time.Timer) error {
 		if err != nil {
 			return err
 		}
-		s.backlog.acknowledge(message.GetAcknowledged())
+		s.backlog.acknowledge(message.GetAcknowledged(), int(message.GetEvidenceWindow()))
 		if question := message.GetQuestion(); question != nil {
 			s.startAnswer(ctx, question)
 		}

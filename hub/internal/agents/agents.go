@@ -18,6 +18,9 @@ import (
 	"github.com/microview-io/microview/internal/hubwire"
 )
 
+// The agents share evidenceInFlight equally, but none gets more than one part in leastShares.
+const evidenceInFlight, leastShares = 16 << 20, 4
+
 // Service implements controlpb.HubServer.
 type Service struct {
 	controlpb.UnimplementedHubServer
@@ -54,6 +57,7 @@ func (s *Service) Attend(stream controlpb.Hub_AttendServer) error {
 	// The first message tells the agent that it is admitted.
 	for message := new(controlpb.HubToAgent); ; {
 		message.Acknowledged = session.receipt.Number()
+		message.EvidenceWindow = uint32(evidenceInFlight / max(s.Registry.Connected(), leastShares))
 		if err := stream.Send(message); err != nil {
 			return err
 		}
@@ -148,7 +152,7 @@ func readEvidence(evidence *controlpb.AnomalyEvidence, into *intake.Message) err
 	if err := hubwire.CheckID(evidence.GetAnomaly()); err != nil {
 		return err
 	}
-	if _, err := hubwire.DecodeEvidence(evidence.GetAnomaly(), evidence.GetEncoded()); err != nil {
+	if err := hubwire.CheckEvidence(evidence.GetEncoded()); err != nil {
 		return err
 	}
 	into.Anomaly = evidence.GetAnomaly()

@@ -14,7 +14,7 @@ const prefix = "microview_hub_"
 // Metrics are those of a Writer.
 type Metrics struct {
 	reports, incidents, failures, joins prometheus.Counter
-	bytes                               prometheus.Gauge
+	bytes, held                         prometheus.Gauge
 	commits                             prometheus.Histogram
 	evicted                             *prometheus.CounterVec
 }
@@ -34,6 +34,7 @@ func NewMetrics(registry prometheus.Registerer) *Metrics {
 		failures:  counter("store_failures_total", "Transactions that failed."),
 		joins:     counter("join_seconds_total", "Time spent joining anomalies and ranking causes."),
 		bytes:     gauge("store_bytes", "What the store holds, as it counts towards its bound."),
+		held:      gauge("held_anomalies", "Recent anomalies that are in memory, to be joined with new ones."),
 		commits: factory.NewHistogram(prometheus.HistogramOpts{
 			Name: prefix + "commit_seconds", Help: "Time to store one batch of reports.", Buckets: prometheus.ExponentialBuckets(0.001, 4, 8),
 		}),

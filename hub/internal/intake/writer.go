@@ -94,6 +94,7 @@ func (w *Writer) stop(ctx context.Context, finish bool) {
 
 func (w *Writer) reset() {
 	w.joiner = nil
+	w.Metrics.held.Set(0)
 	w.mail = nil
 	w.batch = nil
 	w.events = nil
@@ -161,6 +162,7 @@ func (w *Writer) join(claims map[string]store.Claim, flush func(time.Time) join.
 	for _, event := range changes.Events {
 		w.batch.Incidents = append(w.batch.Incidents, event.Incident)
 	}
+	w.Metrics.held.Set(float64(w.joiner.Held()))
 	w.Metrics.joins.Add(time.Since(now).Seconds())
 }
 

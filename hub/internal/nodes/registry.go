@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/microview-io/microview/internal/incident"
@@ -35,6 +36,8 @@ var (
 
 // Registry is the Directory of the replica that leads.
 type Registry struct {
+	connected atomic.Int64
+
 	mu    sync.Mutex // guards all below, and what says so in a Session
 	nodes map[string]*entry
 	bytes int
@@ -91,8 +94,9 @@ func (r *Registry) Attach(node string) (*Session, error) {
 		if now.Sub(e.session.spoke) < staleAfter {
 			return nil, ErrDuplicate
 		}
-		close(e.session.ended)
+		e.session.end()
 	}
+	r.connected.Add(1)
 	e.session = &Session{
 		registry: r, entry: e, spoke: now,
 		questions: make(chan Question, maxQuestions), ended: make(chan struct{}), waiting: map[uint64]chan Answer{},
@@ -111,17 +115,7 @@ func (r *Registry) forget(before time.Time) {
 }
 
 // Connected counts the sessions.
-func (r *Registry) Connected() int {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	count := 0
-	for _, e := range r.nodes {
-		if e.session != nil {
-			count++
-		}
-	}
-	return count
-}
+func (r *Registry) Connected() int { return int(r.connected.Load()) }
 
 // Nodes implements Directory.
 func (r *Registry) Nodes(context.Context) ([]Node, error) {
@@ -220,7 +214,12 @@ func (s *Session) Close() {
 	s.registry.mu.Lock()
 	defer s.registry.mu.Unlock()
 	if s.entry.session == s {
-		s.entry.session = nil
-		close(s.ended)
+		s.end()
 	}
+}
+
+func (s *Session) end() {
+	s.entry.session = nil
+	s.registry.connected.Add(-1)
+	close(s.ended)
 }

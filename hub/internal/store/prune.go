@@ -91,10 +91,10 @@ func (p *pruner) plan() []func() error {
 	}
 	const loneEvidence = `SELECT anomaly, e.size FROM anomalies a JOIN evidence e ON anomaly = id WHERE incident = '' ORDER BY a.changed LIMIT $1`
 	const anyEvidence = `SELECT anomaly, size FROM evidence ORDER BY changed LIMIT $1`
-	if p.size.Evidence > p.cfg.MaxBytes/2 {
+	if overHalf := min(excess, p.size.Evidence-p.cfg.MaxBytes/2); overHalf > 0 {
 		plan = append(plan,
-			func() error { return p.evidence(loneEvidence, excess) },
-			func() error { return p.evidence(anyEvidence, excess) })
+			func() error { return p.evidence(loneEvidence, overHalf) },
+			func() error { return p.evidence(anyEvidence, overHalf) })
 	}
 	return append(plan,
 		func() error {

@@ -270,10 +270,13 @@ func (x *AnomalyEvidence) GetEncoded() []byte {
 type HubToAgent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Every message up to this number is in the store, or is refused for good.
-	Acknowledged  uint64    `protobuf:"varint,1,opt,name=acknowledged,proto3" json:"acknowledged,omitempty"`
-	Question      *Question `protobuf:"bytes,2,opt,name=question,proto3" json:"question,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Acknowledged uint64    `protobuf:"varint,1,opt,name=acknowledged,proto3" json:"acknowledged,omitempty"`
+	Question     *Question `protobuf:"bytes,2,opt,name=question,proto3" json:"question,omitempty"`
+	// The agent sends no more evidence while this many bytes of it are unacknowledged. So reports
+	// do not queue behind evidence, and a busy hub gets only its latest version.
+	EvidenceWindow uint32 `protobuf:"varint,3,opt,name=evidence_window,json=evidenceWindow,proto3" json:"evidence_window,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *HubToAgent) Reset() {
@@ -318,6 +321,13 @@ func (x *HubToAgent) GetQuestion() *Question {
 		return x.Question
 	}
 	return nil
+}
+
+func (x *HubToAgent) GetEvidenceWindow() uint32 {
+	if x != nil {
+		return x.EvidenceWindow
+	}
+	return 0
 }
 
 // Question is a GET of the agent's /api/v1.
@@ -551,11 +561,12 @@ const file_hub_proto_rawDesc = "" +
 	"\x04node\x18\x02 \x01(\tR\x04node\"E\n" +
 	"\x0fAnomalyEvidence\x12\x18\n" +
 	"\aanomaly\x18\x01 \x01(\tR\aanomaly\x12\x18\n" +
-	"\aencoded\x18\x02 \x01(\fR\aencoded\"l\n" +
+	"\aencoded\x18\x02 \x01(\fR\aencoded\"\x95\x01\n" +
 	"\n" +
 	"HubToAgent\x12\"\n" +
 	"\facknowledged\x18\x01 \x01(\x04R\facknowledged\x12:\n" +
-	"\bquestion\x18\x02 \x01(\v2\x1e.microview.control.v1.QuestionR\bquestion\"T\n" +
+	"\bquestion\x18\x02 \x01(\v2\x1e.microview.control.v1.QuestionR\bquestion\x12'\n" +
+	"\x0fevidence_window\x18\x03 \x01(\rR\x0eevidenceWindow\"T\n" +
 	"\bQuestion\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12$\n" +
 	"\x0epath_and_query\x18\x02 \x01(\tR\fpathAndQuery\x12\x12\n" +
