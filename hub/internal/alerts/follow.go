@@ -11,37 +11,31 @@ import (
 
 const (
 	// changesAtOnce bounds the incidents that a sender has in memory.
-	changesAtOnce = 64
+	changesAtOnce = 128
 	// saveSpacing is how often a Hook's place is saved while no change concerns it. Each save waits for the disk.
 	saveSpacing = 10 * time.Second
 )
 
-// follow brings the Hook's deliveries up to the store's latest change.
-func (s *sender) follow(ctx context.Context) error {
-	for {
-		changes, err := s.store.Changed(ctx, s.hook.Sequence, changesAtOnce)
-		if err != nil || len(changes) == 0 {
-			return err
-		}
-		rows, err := s.deliveriesFor(ctx, changes)
-		if err != nil {
-			return err
-		}
-		before := s.hook.Sequence
-		s.hook.Sequence = changes[len(changes)-1].Sequence
-		if len(rows) > 0 || time.Since(s.saved) >= saveSpacing {
-			if err := s.save(ctx, rows, nil); err != nil {
-				s.hook.Sequence = before
-				return err
-			}
-		}
-		if len(changes) < changesAtOnce {
-			return nil
-		}
-		if err := s.trim(ctx); err != nil {
-			return err
+// follow takes in the store's next changes, and reports whether there may be more. It leaves those
+// for later, so that a storm of changes does not keep the Hook from sending.
+func (s *sender) follow(ctx context.Context) (behind bool, err error) {
+	changes, err := s.store.Changed(ctx, s.hook.Sequence, changesAtOnce)
+	if err != nil || len(changes) == 0 {
+		return false, err
+	}
+	rows, err := s.deliveriesFor(ctx, changes)
+	if err != nil {
+		return false, err
+	}
+	before := s.hook.Sequence
+	s.hook.Sequence = changes[len(changes)-1].Sequence
+	if len(rows) > 0 || time.Since(s.saved) >= saveSpacing {
+		if err := s.save(ctx, rows, nil); err != nil {
+			s.hook.Sequence = before
+			return false, err
 		}
 	}
+	return len(changes) == changesAtOnce, nil
 }
 
 // deliveriesFor returns the rows that the changes add, or make due sooner.

@@ -157,11 +157,11 @@ func TestAnOpenAlertIsRefreshedAndANewReplicaEndsNothing(t *testing.T) {
 	r := newRig(t, store.Config{}, "alertmanager: {"+timers+", urls: ['"+first.url+"']}")
 	r.cfg.URL = nil
 	r.start(testenv.Patience)
-	in := opened("a")
+	in := opened("early")
 	// This node's clock is ahead.
 	in.Start = time.Now().Add(time.Hour)
 	r.write(in)
-	r.awaitAnswered("a")
+	r.awaitAnswered("early")
 	r.setHooks("alertmanager: {" + timers + ", urls: ['" + first.url + "', '" + second.url + "']}")
 	testenv.Eventually(t, "a refresh", func() bool { return len(second.requests()) > 0 })
 	for _, alerts := range bodies[[]postable](t, first) {

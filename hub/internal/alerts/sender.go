@@ -140,9 +140,16 @@ func (s *sender) work(ctx context.Context) error {
 		// Both are read before the store is, so that no change falls in between.
 		isLast := s.isFinishing()
 		written := s.store.Written()
-		due, err := s.step(ctx)
+		behind, err := s.catchUp(ctx)
 		if err != nil {
 			return err
+		}
+		due, err := s.send(ctx)
+		if err != nil {
+			return err
+		}
+		if behind {
+			continue
 		}
 		if isLast && due.After(time.Now()) {
 			return s.save(ctx, nil, nil)
@@ -163,17 +170,20 @@ func (s *sender) work(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// step takes in the store's changes, and makes at most one request. It returns when more is due.
-func (s *sender) step(ctx context.Context) (time.Time, error) {
+// catchUp brings the queue up to date, and reports whether more changes may wait.
+func (s *sender) catchUp(ctx context.Context) (behind bool, err error) {
 	if err := s.flush(ctx); err != nil {
-		return time.Time{}, err
+		return false, err
 	}
-	if err := s.follow(ctx); err != nil {
-		return time.Time{}, err
+	behind, err = s.follow(ctx)
+	if err != nil {
+		return false, err
 	}
-	if err := s.trim(ctx); err != nil {
-		return time.Time{}, err
-	}
+	return behind, s.trim(ctx)
+}
+
+// send makes at most one request. It returns when the next is due.
+func (s *sender) send(ctx context.Context) (time.Time, error) {
 	limit, _ := s.to.limits()
 	rows, err := s.store.NextDeliveries(ctx, s.name, limit)
 	now := time.Now()

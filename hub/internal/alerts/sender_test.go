@@ -131,6 +131,19 @@ func TestADestinationThatIsDownOverAnIncidentDelaysNoOther(t *testing.T) {
 	testenv.Eventually(t, "the backlog to go", func() bool { return testutil.ToFloat64(r.queued.WithLabelValues("out")) == 0 })
 }
 
+func TestAStoppingHubReadsPastChangesThatConcernNobody(t *testing.T) {
+	t.Parallel()
+	to := newReceiver(t)
+	r := newRig(t, store.Config{}, to.webhook())
+	others := many(changesAtOnce + 1)
+	for _, in := range others {
+		in.Hooks = nil
+	}
+	r.write(append(others, opened("a"))...)
+	r.drain()
+	to.expect(t, "a-start")
+}
+
 func TestARefusedMessageIsCountedAndHoldsUpNothing(t *testing.T) {
 	t.Parallel()
 	to := newReceiver(t)
