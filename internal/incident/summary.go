@@ -6,7 +6,7 @@ import (
 )
 
 // maxNamed is how many services a sentence names in one list. It counts the rest.
-const maxNamed = 3
+const maxNamed = 4
 
 // effectWords has what a sentence says of the services with each effect, in the order in which it does.
 var effectWords = []struct {
@@ -59,7 +59,7 @@ func (in *Incident) Summarize() {
 	in.Summary = strings.Join(clauses, "; ")
 }
 
-// List joins one or more names as a sentence does: "api, web and cart", or "api, web and 7 others".
+// List joins one or more names as a sentence does: "api, web and cart", or "api, web, cart and 7 others".
 func List(names []string) string {
 	last := len(names) - 1
 	switch {

@@ -142,7 +142,7 @@ func (a *account) readSigns() {
 	}
 	table := a.witness.history.Table(s.name, a.report.Start.Add(-normalTime), metrics)
 	signs, peers := a.meter.Measure(table, cause.Rows{NormalUntil: a.report.Start.Add(-guardTime), FaultFrom: a.faultFrom})
-	signs = cause.Confirm(signs, a.harms)
+	signs = a.meter.Confirm(signs, a.harms)
 	for _, sign := range a.earlier {
 		signs = cause.Merge(signs, sign)
 	}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/lmap"
 )
 
 const (
@@ -26,7 +27,7 @@ func Excuse(caller, callee *Suspect, peer string) float64 {
 	}
 	if excuse := excuseByCalls(caller, peer); excuse > 0 {
 		// Calls that are given up are never timed, so those that are may be only a small part of the loss.
-		if areGross(caller, peer) {
+		if areGross(caller, peer) || callee.HasFault() || callee.felt(incident.Waiting, incident.Stalled) != nil {
 			excuse = max(excuse, Resemblance(caller, callee))
 		}
 		if peer == callee.Service {
@@ -65,7 +66,7 @@ func excuseByCalls(caller *Suspect, peer string) float64 {
 	slow, failing := caller.felt(incident.Slow), caller.felt(incident.Failing)
 	delayed := caller.felt(delayKinds...) != nil
 	excuse := 0.0
-	if calls := find(caller.Signs, incident.SlowCalls, peer); calls != nil {
+	if calls := caller.feltCalls(incident.SlowCalls, peer); calls != nil {
 		switch {
 		case slow != nil:
 			excuse = part(calls, slow)
@@ -75,7 +76,7 @@ func excuseByCalls(caller *Suspect, peer string) float64 {
 			excuse = vagueExcuse
 		}
 	}
-	if calls := find(caller.Signs, incident.FailingCalls, peer); calls != nil {
+	if calls := caller.feltCalls(incident.FailingCalls, peer); calls != nil {
 		switch {
 		case failing != nil:
 			excuse = max(excuse, part(calls, failing))
@@ -85,8 +86,8 @@ func excuseByCalls(caller *Suspect, peer string) float64 {
 			excuse = max(excuse, likelyExcuse)
 		}
 	}
-	if find(caller.Signs, incident.LostPackets, peer) != nil {
-		excuse = max(excuse, likelyExcuse)
+	if losses := find(caller.Signs, incident.LostPackets, peer); losses != nil {
+		excuse = max(excuse, likelyExcuse*credit(losses, caller.StrongestSign()))
 	}
 	return excuse
 }
@@ -129,6 +130,21 @@ func Resemblance(caller, callee *Suspect) float64 {
 	default:
 		return share
 	}
+}
+
+// Coincidence is as Resemblance, for two services of which nobody knows whether one calls the other. The
+// signs must then fit closely, because they are all that speaks for a link.
+func Coincidence(victim, other *Suspect) float64 {
+	// To wait for a callee takes no CPU.
+	if slices.Contains(victim.Impacts, lmap.ImpactSaturation) {
+		return 0
+	}
+	// A callee that is slow or hangs makes its callers wait before it makes them fail.
+	onlyFails := victim.felt(incident.Failing) != nil && victim.felt(delayKinds...) == nil
+	if onlyFails && other.Sign(incident.Failing, incident.Died, incident.OutOfMemory, incident.Stopped) == nil && !other.hasFallenSilent() {
+		return 0
+	}
+	return Resemblance(victim, other)
 }
 
 // symptomResemblance weighs the caller's delay and its failures, since a callee may explain one and not the other.
@@ -203,7 +219,7 @@ func GotBacklog(callee, caller *Suspect) bool {
 
 // DrivenBy reports whether a change in a caller explains all that its callee shows: other traffic, and no symptom.
 func DrivenBy(callee, caller *Suspect) bool {
-	if callee.HasFault() || callee.HasSymptom() || hasCallSign(caller.Signs, callee.Service) {
+	if callee.HasFault() || callee.HasSymptom() || excuseByCalls(caller, callee.Service) >= LeastExcuse {
 		return false
 	}
 	if callee.Sign(incident.Silent) != nil {

@@ -61,9 +61,9 @@ func outageSign(sign incident.Sign, f feature, died bool) incident.Sign {
 	return sign
 }
 
-// Confirm joins the signs that were measured with those that the detector's tests of harm have found. Time that
+// Confirm joins the signs that it has last measured with those that the detector's tests of harm have found. Time that
 // is lost to a limit or a rival is a cause only if such a test has found it, since any busy machine has some.
-func Confirm(measured, harms []incident.Sign) []incident.Sign {
+func (m *Meter) Confirm(measured, harms []incident.Sign) []incident.Sign {
 	isSaturated := slices.ContainsFunc(harms, func(harm incident.Sign) bool {
 		return harm.Kind == incident.Throttled || harm.Kind == incident.Rival || harm.Kind == incident.Pressure
 	})
@@ -87,5 +87,6 @@ func Confirm(measured, harms []incident.Sign) []incident.Sign {
 			signs = append(signs, harm)
 		}
 	}
+	m.markIdle(signs)
 	return signs
 }

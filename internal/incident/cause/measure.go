@@ -28,6 +28,8 @@ const (
 // to be normal, so later tables need not reach back to the onset. Its zero value is ready to use.
 type Meter struct {
 	normals map[string]normal
+	// nothingWaits is set if the last table counted the requests that wait, and those had not risen.
+	nothingWaits bool
 }
 
 // Rows says which of a table's rows are normal, and which may show the fault.
@@ -85,9 +87,8 @@ func (m *Meter) Measure(table incident.Table, rows Rows) ([]incident.Sign, []inc
 		}
 	}
 	r.addDelays(signs)
-	if roles[waiting] && find(signs, incident.Waiting, "") == nil {
-		markIdle(signs)
-	}
+	m.nothingWaits = roles[waiting] && find(signs, incident.Waiting, "") == nil
+	m.markIdle(signs)
 	return Strongest(signs), peersOf(healthy, signs)
 }
 
@@ -413,14 +414,19 @@ func (r *reading) wentOn(f feature, column *incident.Column) bool {
 	if !known || len(fault.values) == 0 || n.level*r.span < leastCalls {
 		return false
 	}
-	lull := n.strongest(fault, -1)
-	hadLull := lull.mean < (1-healthyShare)*n.level && r.credibleDeviation(f, n, lull) >= leastDeviation
+	missing := samples{values: make([]float64, len(fault.values))}
+	for i, x := range fault.values {
+		missing.values[i] = n.level - x
+	}
+	lull := extent(missing, healthyShare*n.level)
+	lull.mean = n.level - lull.mean
+	hadLull := r.countDeviation(n, lull) >= leastDeviation
 	return fault.mean() >= healthyShare*n.level && !hadLull
 }
 
 // markIdle is for a service in which no request waits. If it answers fewer, then fewer have come.
-func markIdle(signs []incident.Sign) {
-	if silent := find(signs, incident.Silent, ""); silent != nil {
+func (m *Meter) markIdle(signs []incident.Sign) {
+	if silent := find(signs, incident.Silent, ""); silent != nil && m.nothingWaits {
 		silent.Kind = incident.Idle
 	}
 }

@@ -27,6 +27,8 @@ type Ranking struct {
 	Uncertain bool
 	// Effects says how the first cause reached each other suspect that has a sign.
 	Effects map[string]incident.Effect
+	// Hops has the number of calls between the first cause and each service that waited on it or failed with it.
+	Hops map[string]int
 	// Troubled are the calls along which the fault spread.
 	Troubled []incident.Call
 }
@@ -74,7 +76,7 @@ func Rank(suspects []*Suspect) Ranking {
 	if len(ranking.Causes) == 0 {
 		return ranking
 	}
-	ranking.Effects = effectsOf(nodes)
+	ranking.Effects, ranking.Hops = effectsOf(nodes)
 	if len(ranking.Causes) > 1 {
 		ranking.Uncertain = isClose(nodes[0], nodes[1], ranking.Effects[nodes[1].Service])
 	}
@@ -285,13 +287,15 @@ func flow(nodes []*node) {
 const victimShare = 0.1
 
 // effectsOf takes the nodes in order of blame.
-func effectsOf(nodes []*node) map[string]incident.Effect {
-	effects := map[string]incident.Effect{}
+func effectsOf(nodes []*node) (effects map[string]incident.Effect, hops map[string]int) {
+	effects = map[string]incident.Effect{}
+	hops = map[string]int{}
 	reached := []*node{nodes[0]}
 	for i := 0; i < len(reached); i++ {
 		for _, e := range reached[i].accusers {
 			if _, seen := effects[e.from.Service]; !seen && e.from != nodes[0] && slices.Contains(e.from.excuses, e) {
 				effects[e.from.Service] = effectAlong(e)
+				hops[e.from.Service] = hops[e.to.Service] + 1
 				reached = append(reached, e.from)
 			}
 		}
@@ -300,22 +304,22 @@ func effectsOf(nodes []*node) map[string]incident.Effect {
 		_, seen := effects[n.Service]
 		switch {
 		case seen || len(n.Signs) == 0:
-		case GotBacklog(n.Suspect, nodes[0].Suspect):
-			effects[n.Service] = incident.Flooded
 		case !n.HasSymptom() && n.Sign(incident.Silent, incident.Idle) != nil:
 			effects[n.Service] = incident.LostTraffic
+		case n.Sign(incident.Surge) != nil && nodes[0].Sign(incident.Surge) != nil && !n.HasFault():
+			effects[n.Service] = incident.Flooded
 		default:
 			effects[n.Service] = incident.Coincided
 		}
 	}
-	return effects
+	return effects, hops
 }
 
 func effectAlong(e *edge) incident.Effect {
 	if e.isRival {
 		return incident.Starved
 	}
-	failing, delay := e.from.Sign(incident.Failing, incident.FailingCalls), e.from.Sign(incident.Slow, incident.Waiting, incident.Stalled, incident.SlowCalls)
+	failing, delay := e.from.felt(incident.Failing, incident.FailingCalls), e.from.felt(incident.Slow, incident.Waiting, incident.Stalled, incident.SlowCalls)
 	if failing != nil && (delay == nil || e.to.Sign(delayKinds...) == nil && e.to.Sign(incident.Stopped) == nil) {
 		return incident.Failed
 	}

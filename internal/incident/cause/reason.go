@@ -69,7 +69,7 @@ func (n *node) tellingSigns() []incident.Sign {
 
 // mainSymptom prefers a kind for which harm was found.
 func (n *node) mainSymptom() *incident.Sign {
-	failing, delay := n.Sign(incident.Failing), n.Sign(delayKinds...)
+	failing, delay := n.felt(incident.Failing), n.felt(delayKinds...)
 	failedUsers := slices.Contains(n.Impacts, lmap.ImpactErrors)
 	delayedUsers := slices.Contains(n.Impacts, lmap.ImpactLatency)
 	switch {

@@ -95,22 +95,40 @@ func (s *Suspect) Sign(kinds ...incident.SignKind) *incident.Sign {
 	return nil
 }
 
-// felt is as Sign, for symptoms. Where harm has been found, it leaves out the slight symptoms of another
-// kind: a few slow requests during a burst of errors are not what needs explaining.
+// felt is as Sign, for symptoms that matter.
 func (s *Suspect) felt(kinds ...incident.SignKind) *incident.Sign {
-	sign := s.Sign(kinds...)
-	if sign == nil {
-		return nil
+	for _, kind := range kinds {
+		if sign := s.Sign(kind); s.matters(sign) {
+			return sign
+		}
 	}
-	own, other := lmap.ImpactLatency, lmap.ImpactErrors
-	if sign.Kind == incident.Failing || sign.Kind == incident.FailingCalls {
-		own, other = other, own
+	return nil
+}
+
+// feltCalls returns a sign of the calls to one peer, if it has one that matters.
+func (s *Suspect) feltCalls(kind incident.SignKind, peer string) *incident.Sign {
+	if sign := find(s.Signs, kind, peer); s.matters(sign) {
+		return sign
 	}
-	isGross := sign.Kind == incident.Stalled || sign.Unit == "s" && mayTimeOut(sign)
-	if slices.Contains(s.Impacts, other) && !slices.Contains(s.Impacts, own) && !isGross {
-		return nil
+	return nil
+}
+
+// matters leaves out a slight symptom where harm of another kind has been found. A few slow requests
+// during a burst of errors, or after a silence, are not what needs explaining.
+func (s *Suspect) matters(sign *incident.Sign) bool {
+	if sign == nil || len(s.Impacts) == 0 {
+		return sign != nil
 	}
-	return sign
+	switch sign.Kind {
+	case incident.Failing, incident.FailingCalls:
+		return slices.Contains(s.Impacts, lmap.ImpactErrors) || sign.Strength >= harmStrength
+	case incident.Slow, incident.SlowCalls:
+		return slices.Contains(s.Impacts, lmap.ImpactLatency) || mayTimeOut(sign)
+	case incident.Waiting:
+		return slices.Contains(s.Impacts, lmap.ImpactLatency) || sign.Strength >= harmStrength
+	default:
+		return true
+	}
 }
 
 // isStronger tells rivals apart by the time that they took, since they all have one weight.
@@ -126,7 +144,7 @@ func (s *Suspect) HasFault() bool { return s.Sign(faultKinds...) != nil }
 
 // HasSymptom reports whether its requests or calls are slow or failing.
 func (s *Suspect) HasSymptom() bool {
-	return s.Sign(delayKinds...) != nil || s.Sign(callKinds...) != nil || s.Sign(incident.Failing) != nil
+	return s.felt(delayKinds...) != nil || s.felt(callKinds...) != nil || s.felt(incident.Failing) != nil
 }
 
 // HasNamelessRival reports whether its worst rival is the sum of those that were too small to be named.

@@ -34,11 +34,12 @@ func (j *Joiner) describe(t *tracked) incident.Incident {
 	if fault := nodeFaultOf(members); fault != nil {
 		in.Causes = append([]incident.Cause{fault.cause()}, in.Causes...)
 		in.Uncertain = false
+		ranking.Hops = nil
 		fault.setEffects(affected, ranking.Effects)
 	}
 	in.Causes = slices.Clip(in.Causes[:min(len(in.Causes), incident.MaxCauses)])
 
-	listAffected(&in, members, affected, ranking.Effects)
+	listAffected(&in, members, affected, &ranking)
 	in.Calls = j.callsOf(&in, ranking.Troubled)
 	for _, m := range members {
 		in.Unwitnessed = in.Unwitnessed || m.harmed && m.report.Unwitnessed
@@ -146,8 +147,8 @@ func (j *Joiner) isInAnother(service string, t *tracked) bool {
 	})
 }
 
-// listAffected puts the first cause first, and then the services that were harmed.
-func listAffected(in *incident.Incident, members []*member, suspects []*cause.Suspect, effects map[string]incident.Effect) {
+// listAffected puts the first cause first, and then the services that were harmed, the nearest to it first.
+func listAffected(in *incident.Incident, members []*member, suspects []*cause.Suspect, ranking *cause.Ranking) {
 	traceNames := map[string]string{}
 	for _, m := range members {
 		traceNames[m.report.Service] = m.report.TraceService
@@ -162,12 +163,14 @@ func listAffected(in *incident.Incident, members []*member, suspects []*cause.Su
 			return 2
 		}
 	}
-	suspects = slices.SortedStableFunc(slices.Values(suspects), func(a, b *cause.Suspect) int { return cmp.Compare(place(a), place(b)) })
+	suspects = slices.SortedStableFunc(slices.Values(suspects), func(a, b *cause.Suspect) int {
+		return cmp.Or(cmp.Compare(place(a), place(b)), cmp.Compare(ranking.Hops[a.Service], ranking.Hops[b.Service]))
+	})
 	listed := min(len(suspects), incident.MaxAffected)
 	in.MoreAffected = len(suspects) - listed
 	for _, s := range suspects[:listed] {
 		in.Affected = append(in.Affected, incident.Affected{
-			Service: s.Service, Namespace: s.Namespace, TraceService: traceNames[s.Service], Nodes: s.Nodes, Impacts: s.Impacts, Effect: effects[s.Service],
+			Service: s.Service, Namespace: s.Namespace, TraceService: traceNames[s.Service], Nodes: s.Nodes, Impacts: s.Impacts, Effect: ranking.Effects[s.Service],
 		})
 	}
 }

@@ -21,7 +21,7 @@ func onsetKeyOf(m *member) onsetKey { return onsetKey{m.report.Namespace, m.onse
 
 // around returns the key, and those of the seconds in which a coincidence may lie.
 func (k onsetKey) around() []onsetKey {
-	const reach = int64(coincidence / time.Second)
+	const reach = int64(coincidenceLag/time.Second) + 1
 	var keys []onsetKey
 	for second := k.second - reach; second <= k.second+reach; second++ {
 		keys = append(keys, onsetKey{k.namespace, second})

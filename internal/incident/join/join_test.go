@@ -19,7 +19,7 @@ const (
 	outage     = lmap.ImpactOutage
 	saturation = lmap.ImpactSaturation
 
-	lockSummary = "pg: requests took 1.0 s (normally 2 ms); web and api waited on it"
+	lockSummary = "pg: requests took 1.0 s (normally 2 ms); api and web waited on it"
 )
 
 var shop = map[string][]string{"web": {"api"}, "api": {"pg", "redis"}}
@@ -67,11 +67,11 @@ func TestIncidents(t *testing.T) {
 		},
 		"the cause's node is absent": {
 			scenario{calls: shop, nodes: map[string]string{"pg": "n2"}, silentFrom: map[string]float64{"n2": 1}, anomalies: lock()[:2]},
-			[]string{"pg: calls from api took 1.0 s (normally 2 ms), and n2, where it runs, stopped reporting; web and api waited on it"},
+			[]string{"pg: calls from api took 1.0 s (normally 2 ms), and n2, where it runs, stopped reporting; api and web waited on it"},
 		},
 		"the callee shows nothing": {
 			scenario{calls: shop, nodes: map[string]string{"pg": "n2"}, anomalies: lock()[:2]},
-			[]string{"pg: calls from api took 1.0 s (normally 2 ms), though it showed nothing itself, so look at the network to it; web and api waited on it"},
+			[]string{"pg: calls from api took 1.0 s (normally 2 ms), though it showed nothing itself, so look at the network to it; api and web waited on it"},
 		},
 		"the cause only died, and its callee lost its traffic": {
 			scenario{calls: shop, anomalies: []anomaly{

@@ -17,10 +17,11 @@ const (
 	longestLag, longestLead = 30 * time.Second, 5 * time.Second
 	// A change in traffic follows its cause at once, though a silence takes some time to be found.
 	longestTrafficLag = 10 * time.Second
-	// With no call known, a victim must begin at most slack before its cause and coincidence after it, and that
+	// With no call known, a victim must begin within this lead and lag of its cause, and that
 	// must explain leastResemblance of it. They must also end together: within endSpread, and a share of their length.
-	coincidence, endSpread     = 2 * time.Second, 10 * time.Second
-	leastResemblance, endShare = 0.5, 0.25
+	coincidenceLead, coincidenceLag = 700 * time.Millisecond, 1500 * time.Millisecond
+	endSpread                       = 10 * time.Second
+	leastResemblance, endShare      = 0.5, 0.25
 	// Of the anomalies that begin in one second, only the weightiest are tried as a parent by coincidence.
 	maxCoincident = 8
 	// nearnessBonus lets the time decide between two parents that explain about as much.
@@ -245,11 +246,10 @@ func (l linker) byCoincidence(m *member) choice {
 			if isToldApart(other) {
 				continue
 			}
-			lag := m.onset.Sub(other.onset)
-			if other.report.Service == m.report.Service || lag < -slack || lag > coincidence || l.endApart(m, other) {
+			if other.report.Service == m.report.Service || !m.coincidesWith(other) || l.endApart(m, other) {
 				continue
 			}
-			resemblance := cause.Resemblance(&m.suspect, &other.suspect)
+			resemblance := cause.Coincidence(&m.suspect, &other.suspect)
 			// To take in an anomaly that has done no harm cannot hide a second incident.
 			if resemblance >= leastResemblance || !other.harmed || !m.harmed {
 				best.offer(m, other, resemblance)
@@ -257,6 +257,13 @@ func (l linker) byCoincidence(m *member) choice {
 		}
 	}
 	return best
+}
+
+func (m *member) coincidesWith(other *member) bool {
+	lag := m.onset.Sub(other.onset)
+	// What did its harm much later had not begun to hurt anybody yet.
+	harm, harmed := other.report.Harm()
+	return -coincidenceLead <= lag && lag <= coincidenceLag && (!harmed || harm.Time.Sub(m.onset) <= longestLead)
 }
 
 // endApart reports whether one of two anomalies has gone on for long after the other ended.
