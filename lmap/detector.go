@@ -52,7 +52,9 @@ func NewDetector(cfg Config, names []string) (*Detector, error) {
 		scorer:    algorithm,
 		confirmer: score.NewConfirmer(cfg.Interval, hold),
 		alarm:     alarm.New(cfg.settings(), hold),
-		verdict:   Verdict{Top: make([]Blame, 0, alarm.MaxBlamed), Measurements: make([]Measurement, 0, alarm.MaxBlamed)},
+		verdict: Verdict{
+			Top: make([]Blame, 0, alarm.MaxBlamed), Measurements: make([]Measurement, 0, alarm.MaxBlamed), Harms: make([]Harm, 0, alarm.MaxHarms),
+		},
 	}
 	if cfg.Model != nil {
 		d.scorer.Load(&cfg.Model.data)
@@ -174,7 +176,9 @@ func (d *Detector) judge(step *alarm.Step) {
 	v.Impact = a.Impact
 	v.Adopted = a.Adopted
 	// The verdict has one score, so harm is put on the scale of the distance's threshold.
+	v.Harms = v.Harms[:0]
 	for _, harm := range step.Harms {
+		v.Harms = append(v.Harms, Harm{harm.Impact, harm.Metric, Measurement{Observed: harm.Observed, Expected: harm.Expected, Unit: harm.Unit}})
 		v.Score = max(v.Score, math.Nextafter(harm.Strength*step.Open, math.Inf(1)))
 	}
 	d.writeBlame()

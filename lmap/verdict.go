@@ -76,6 +76,9 @@ type Verdict struct {
 	// Adopted is set at the AnomalyEnd of an alarm that ends because what it showed has become the
 	// new normal, and not because that is over.
 	Adopted bool
+	// Harms has what the tests of harm find at this step, the gravest first, and one of each Impact at most.
+	// An alarm may stay open with none.
+	Harms []Harm
 	// Died tells two kinds of outage apart. It is set while a source refuses to answer, and in the step
 	// that shows a restart. It is not set for one that only stalls, which may be waiting for another service.
 	Died bool
@@ -101,6 +104,13 @@ type Blame struct {
 	Share float64
 }
 
+// Harm is one kind of harm that is being done, with the metric that shows it.
+type Harm struct {
+	Impact Impact
+	Metric string
+	Measurement
+}
+
 // Measurement says how a blamed feature differed from normal.
 type Measurement struct {
 	// Observed is its value at a recent step in which it stood out. It is NaN if it had none then.
@@ -117,11 +127,13 @@ func (v *Verdict) CopyTo(dst *Verdict) {
 	own := *dst
 	own.Top = append(own.Top[:0], v.Top...)
 	own.Measurements = append(own.Measurements[:0], v.Measurements...)
+	own.Harms = append(own.Harms[:0], v.Harms...)
 	own.Features = append(own.Features[:0], v.Features...)
 	own.Residuals = append(own.Residuals[:0], v.Residuals...)
 	*dst = *v
 	dst.Top = own.Top
 	dst.Measurements = own.Measurements
+	dst.Harms = own.Harms
 	dst.Features = own.Features
 	dst.Residuals = own.Residuals
 }

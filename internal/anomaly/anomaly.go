@@ -68,7 +68,8 @@ type Values struct {
 	Unit string `json:"unit,omitempty"`
 }
 
-func valuesOf(m lmap.Measurement) Values {
+// ValuesOf leaves out what is not finite.
+func ValuesOf(m lmap.Measurement) Values {
 	known := func(x float64) *float64 {
 		if math.IsNaN(x) || math.IsInf(x, 0) {
 			return nil

@@ -44,7 +44,7 @@ func (t *Tracker) Observe(now time.Time, v *lmap.Verdict, findings []Finding) Re
 		*t = Tracker{Service: t.Service}
 		return ended
 	case r.ID == "":
-		*r = Record{ID: t.idOf(now), Start: now, Onset: t.evidenceOf(now, v, findings)}
+		*r = Record{ID: ID(t.Service, now), Start: now, Onset: t.evidenceOf(now, v, findings)}
 	case v.Transition == lmap.AnomalyChange || v.Transition == lmap.AnomalyPersists || t.showsNewHarm(v) || r.peaksOnAnotherMetric(v):
 		r.addAftermath(t.evidenceOf(now, v, findings))
 	}
@@ -61,10 +61,10 @@ func (t *Tracker) Observe(now time.Time, v *lmap.Verdict, findings []Finding) Re
 	return *r
 }
 
-// idOf is not random, so that the replay of a raw recording gives each anomaly the ID that it had live.
-func (t *Tracker) idOf(start time.Time) string {
+// ID names what began at a time in a service. It is not random, so that the replay of a raw recording gives each anomaly the ID that it had live.
+func ID(service string, start time.Time) string {
 	hash := fnv.New64a()
-	_, _ = fmt.Fprint(hash, start.UnixNano(), " ", t.Service) // A hash takes all that it is given.
+	_, _ = fmt.Fprint(hash, start.UnixNano(), " ", service) // A hash takes all that it is given.
 	return fmt.Sprintf("%016x", hash.Sum64())
 }
 
@@ -138,7 +138,7 @@ func (t *Tracker) evidenceOf(now time.Time, v *lmap.Verdict, findings []Finding)
 		m := Metric{Name: blame.Metric, Share: blame.Share}
 		// A verdict that a program has made by itself may have no measurements.
 		if i < len(v.Measurements) {
-			m.Values = valuesOf(v.Measurements[i])
+			m.Values = ValuesOf(v.Measurements[i])
 		}
 		e.Top = append(e.Top, m)
 	}

@@ -90,6 +90,7 @@ func DecodeReport(node string, data []byte) (incident.Report, error) {
 }
 
 func boundReport(r *incident.Report) {
+	clip(&r.SpellOf, maxWord)
 	clip(&r.Service, MaxName)
 	clip(&r.Namespace, MaxName)
 	clip(&r.TraceService, MaxName)

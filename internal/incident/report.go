@@ -1,6 +1,7 @@
 package incident
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/microview-io/microview/internal/anomaly"
@@ -16,9 +17,13 @@ const (
 
 // Report is one anomaly as its agent has last described it. Each report replaces the earlier ones
 // of its ID. Its slices are never changed in place.
+//
+// An anomaly whose harm comes and goes is reported as one for each spell of harm, because a service that many
+// others call on may be the victim of one fault after another.
 type Report struct {
-	// ID is the anomaly's.
-	ID string `json:"id"`
+	// ID is the anomaly's, except in a later spell. SpellOf then has the anomaly's.
+	ID      string `json:"id"`
+	SpellOf string `json:"spellOf,omitempty"`
 	// Revision is 1 in the first report, and grows with each.
 	Revision  int    `json:"revision"`
 	Service   string `json:"service"`
@@ -31,6 +36,8 @@ type Report struct {
 	// Start and End are by the node's clock. End is zero while the anomaly is open.
 	Start time.Time `json:"start"`
 	End   time.Time `json:"end,omitzero"`
+	// Resting is set if End is only that of a spell, and the anomaly was still open.
+	Resting bool `json:"resting,omitempty"`
 	// Adopted is set if it ended by becoming the new level.
 	Adopted bool `json:"adopted,omitempty"`
 	// Unwitnessed is set by the hub if it ended the anomaly, because the agent restarted or stayed away.
@@ -46,6 +53,9 @@ type Report struct {
 
 // Open reports whether the anomaly has not ended.
 func (r *Report) Open() bool { return r.End.IsZero() }
+
+// Anomaly returns the ID by which hooks and the agent's own page know the anomaly.
+func (r *Report) Anomaly() string { return cmp.Or(r.SpellOf, r.ID) }
 
 // Harm returns the first moment that has an impact.
 func (r *Report) Harm() (Moment, bool) {

@@ -19,6 +19,8 @@ const (
 	normalTime = 2 * time.Minute
 	// After each moment the signs are read again at growing pauses from firstPause, and for measuredTime in all.
 	firstPause, measuredTime = 250 * time.Millisecond, time.Minute
+	// A spell of harm is over when there has been none for restTime. Most anomalies end by themselves before that.
+	restTime = 2 * time.Second
 	// maxBlamed bounds the metrics of a moment, and those that are searched for signs only because they were blamed.
 	maxBlamed, maxBlamedInAll = 3, 24
 )
@@ -34,6 +36,9 @@ type account struct {
 	// is when the signs are due to be read again.
 	lastMoment, nextReading time.Time
 
+	// lastHarm is the last tick at which harm was being done, or zero.
+	lastHarm time.Time
+
 	meter cause.Meter
 	// faultFrom is the start of the ticks in which signs are looked for.
 	faultFrom time.Time
@@ -43,14 +48,23 @@ type account struct {
 	evidence       evidence
 }
 
-func newAccount(w *Witness, s *service, record *hooks.Anomaly) *account {
+func newAccount(w *Witness, s *service, id string, start time.Time) *account {
 	return &account{
-		witness: w, service: s, faultFrom: record.Start.Add(-leadTime),
+		witness: w, service: s, faultFrom: start.Add(-leadTime),
 		report: incident.Report{
-			ID: record.ID, Service: s.name, Node: s.origin.Node, Namespace: s.origin.Namespace, TraceService: s.origin.ServiceName,
-			Start: record.Start.Round(0),
+			ID: id, Service: s.name, Node: s.origin.Node, Namespace: s.origin.Namespace, TraceService: s.origin.ServiceName, Start: start.Round(0),
 		},
 	}
+}
+
+// nextSpell returns the account of the harm that has come back. It keeps what was normal before the anomaly,
+// which the history may no longer hold.
+func (a *account) nextSpell(start time.Time) *account {
+	next := newAccount(a.witness, a.service, anomaly.ID(a.report.Anomaly(), start), start)
+	next.report.SpellOf = a.report.Anomaly()
+	next.meter = a.meter
+	next.lastMoment = start.Add(-time.Nanosecond)
+	return next
 }
 
 // observe takes a tick of the anomaly, and sends a report if one is due.
@@ -61,6 +75,7 @@ func (a *account) observe(e *hooks.Event) {
 	for i := range record.Aftermath {
 		isNews = a.takeEvidence(&record.Aftermath[i], e) || isNews
 	}
+	isNews = a.takeHarms(e) || isNews
 	if e.Verdict.Died && !hasKind(a.harms, incident.Died) {
 		a.harms = append(a.harms, incident.Sign{Kind: incident.Died, Metric: "up", Strength: 1})
 		isNews = true
@@ -76,16 +91,34 @@ func (a *account) observe(e *hooks.Event) {
 	a.followEvidence(e.Time)
 }
 
+// takeHarms makes a moment of each harm that the record does not announce, because an earlier spell had it too.
+func (a *account) takeHarms(e *hooks.Event) (isNews bool) {
+	for _, harm := range e.Verdict.Harms {
+		a.lastHarm = e.Time
+		if !slices.ContainsFunc(a.report.Moments, func(m incident.Moment) bool { return m.Impact == harm.Impact }) {
+			blame := hooks.BlamedMetric{Name: harm.Metric, Share: 1, Values: anomaly.ValuesOf(harm.Measurement)}
+			a.takeMoment(&hooks.Evidence{Time: e.Time, Impact: harm.Impact, Top: []hooks.BlamedMetric{blame}}, e)
+			isNews = true
+		}
+	}
+	return isNews
+}
+
 func hasKind(signs []incident.Sign, kind incident.SignKind) bool {
 	return slices.ContainsFunc(signs, func(s incident.Sign) bool { return s.Kind == kind })
 }
 
 // takeEvidence reports whether the evidence is a moment that the report lacked.
 func (a *account) takeEvidence(evidence *hooks.Evidence, e *hooks.Event) bool {
-	isFirst := len(a.report.Moments) == 0
-	if !isFirst && (!evidence.Time.After(a.lastMoment) || evidence.Impact == "" && !evidence.SecondFault) {
-		return false
+	isOnset := a.lastMoment.IsZero()
+	isNew := isOnset || evidence.Time.After(a.lastMoment) && (evidence.Impact != "" || evidence.SecondFault)
+	if isNew {
+		a.takeMoment(evidence, e)
 	}
+	return isNew
+}
+
+func (a *account) takeMoment(evidence *hooks.Evidence, e *hooks.Event) {
 	a.lastMoment = evidence.Time
 	moment := incident.Moment{Time: evidence.Time.Round(0), Impact: evidence.Impact, SecondFault: evidence.SecondFault}
 	main := evidence.Main()
@@ -105,7 +138,6 @@ func (a *account) takeEvidence(evidence *hooks.Evidence, e *hooks.Event) bool {
 		a.faultFrom = evidence.Time.Add(-measuredTime / 4)
 	}
 	a.addMoment(moment)
-	return true
 }
 
 // addMoment makes room, if need be, by dropping the oldest moment that is neither the onset nor the first of its impact.

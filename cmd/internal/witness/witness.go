@@ -38,6 +38,8 @@ type service struct {
 	features features
 	// open is its open anomaly, or nil.
 	open *account
+	// resting is the last spell of an anomaly that is still open, and does no harm at present. It is nil if open is not.
+	resting *account
 	// ended has the anomalies whose evidence still takes the ticks after their end.
 	ended []*account
 }
@@ -79,20 +81,40 @@ func (w *Witness) Handle(ctx context.Context, e *hooks.Event) error {
 // tick goes by the anomaly's ID and not by transitions, so a lost event leaves nothing open for good.
 func (w *Witness) tick(s *service, e *hooks.Event) {
 	s.features.follow(&e.Verdict)
-	if s.open != nil && s.open.report.ID != e.Anomaly.ID {
+	record := &e.Anomaly
+	if s.open != nil && s.open.report.Anomaly() != record.ID {
 		w.end(s, e.Time, false)
 	}
-	if s.open == nil && e.Anomaly.ID != "" {
-		s.open = newAccount(w, s, &e.Anomaly)
+	if s.resting != nil && s.resting.report.Anomaly() != record.ID {
+		s.resting = nil
+	}
+	switch {
+	case s.open != nil || record.ID == "":
+	case s.resting == nil:
+		s.open = newAccount(w, s, record.ID, record.Start)
+	case record.Open() && len(e.Verdict.Harms) > 0:
+		s.open = s.resting.nextSpell(e.Time)
+		s.resting = nil
 	}
 	if s.open != nil {
-		s.open.observe(e)
-	}
-	if s.open != nil && !e.Anomaly.Open() {
-		s.open.report.Adopted = e.Anomaly.Adopted
-		w.end(s, e.Anomaly.End, false)
+		w.follow(s, e)
 	}
 	s.ended = slices.DeleteFunc(s.ended, func(a *account) bool { return a.followAftermath(e.Time) })
+}
+
+// follow gives a tick to the service's open account, and ends that if the anomaly or its harm has ended.
+func (w *Witness) follow(s *service, e *hooks.Event) {
+	a := s.open
+	a.observe(e)
+	switch {
+	case !e.Anomaly.Open():
+		a.report.Adopted = e.Anomaly.Adopted
+		w.end(s, e.Anomaly.End, false)
+	case !a.lastHarm.IsZero() && e.Time.Sub(a.lastHarm) >= restTime:
+		a.report.Resting = true
+		w.end(s, a.lastHarm, false)
+		s.resting = a
+	}
 }
 
 func (w *Witness) end(s *service, end time.Time, unwitnessed bool) {
@@ -138,6 +160,8 @@ func (w *Witness) Services() []incident.ServiceStatus {
 		if s.open != nil {
 			status.Anomaly = s.open.report.ID
 			status.Impact = s.open.impact
+		} else if s.resting != nil {
+			status.Impact = s.resting.impact
 		}
 		list = append(list, status)
 	}

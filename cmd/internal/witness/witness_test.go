@@ -27,7 +27,7 @@ var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func timeOf(tick int) time.Time { return epoch.Add(time.Duration(tick) * interval) }
 
-// service feeds a real LMAP with the totals of a service's requests, and of its calls to one peer.
+// service feeds a real LMAP with the totals of a service's requests, and of its calls to its peers.
 type service struct {
 	lmap    *lmap.LMAP
 	tracker anomaly.Tracker
@@ -36,7 +36,7 @@ type service struct {
 	totals []float64
 }
 
-func newService(t *testing.T, name, peer string) *service {
+func newService(t *testing.T, name string, peers ...string) *service {
 	t.Helper()
 	l, err := lmap.New(lmap.Config{Interval: interval, Warmup: 20 * time.Second})
 	if err != nil {
@@ -47,12 +47,12 @@ func newService(t *testing.T, name, peer string) *service {
 		{Key: "count", Name: "served", Kind: lmap.Count, Meaning: served},
 		{Key: "sum", Name: "served", Kind: lmap.Sum, Meaning: served},
 	}
-	if peer != "" {
+	for _, peer := range peers {
 		called := metric.Meaning{Signal: metric.Other, Unit: metric.Seconds, Category: "latency"}
 		labels := `{peer="` + peer + `"}`
 		series = append(series,
-			lmap.Series{Key: "calls", Name: "called", Labels: labels, Kind: lmap.Count, Meaning: called},
-			lmap.Series{Key: "call time", Name: "called", Labels: labels, Kind: lmap.Sum, Meaning: called})
+			lmap.Series{Key: "calls of " + peer, Name: "called", Labels: labels, Kind: lmap.Count, Meaning: called},
+			lmap.Series{Key: "time of " + peer, Name: "called", Labels: labels, Kind: lmap.Sum, Meaning: called})
 	}
 	l.SetSeries("source", series)
 	event := hooks.Event{Service: name, Origin: hooks.Origin{Node: "n1", ServiceName: name + "-traced"}, Hooks: []string{"pager"}}
@@ -81,7 +81,7 @@ func (s *service) step(t *testing.T, hook hooks.Hook, tick int, amounts ...float
 func runChain(t *testing.T, hook hooks.Hook, faultTicks, ticks int) {
 	t.Helper()
 	random := rand.New(rand.NewPCG(1, 4))
-	web, api, pg := newService(t, "web", "api"), newService(t, "api", "pg"), newService(t, "pg", "")
+	web, api, pg := newService(t, "web", "api"), newService(t, "api", "pg"), newService(t, "pg")
 	for tick := range ticks {
 		requests := float64(5 + random.IntN(5))
 		work := func(seconds float64) float64 { return requests * seconds * math.Exp(0.2*random.NormFloat64()) }
@@ -178,5 +178,43 @@ func TestCloseEndsWhatIsOpen(t *testing.T) {
 	w.Close(timeOf(faultTick + 50))
 	if r := s.reports["api"]; !r.Unwitnessed || r.Open() || !s.evidenceOf("api").Complete || w.Services()[0].Anomaly != "" {
 		t.Errorf("after Close: %+v", r)
+	}
+}
+
+func TestAVictimThatNeverCalmsDownIsInEachFaultsIncident(t *testing.T) {
+	const spacing, faultTicks, faults = 60, 10, 4
+	var summaries []string
+	replay := witness.NewReplay(func(event incident.Event) error {
+		if event.Kind == incident.Started {
+			summaries = append(summaries, event.Incident.Service+" > "+strings.Join(event.Incident.Services[1:], ","))
+		}
+		return nil
+	})
+	random := rand.New(rand.NewPCG(1, 5))
+	web := newService(t, "web", "a", "b", "c", "d")
+	callees := []*service{newService(t, "a"), newService(t, "b"), newService(t, "c"), newService(t, "d")}
+	anomalies := map[string]bool{}
+	for tick := range faultTick + spacing*faults {
+		const requests = 8
+		amounts := []float64{requests, 0}
+		for i, callee := range callees {
+			took := requests * 0.002 * math.Exp(0.2*random.NormFloat64())
+			if since := tick - faultTick - i*spacing; since >= 0 && since < faultTicks {
+				took = requests * 0.3
+			}
+			callee.step(t, replay, tick, requests, took)
+			amounts = append(amounts, requests, took)
+			amounts[1] += took
+		}
+		web.step(t, replay, tick, amounts...)
+		if id := web.event.Anomaly.ID; id != "" {
+			anomalies[id] = true
+		}
+	}
+	if len(anomalies) >= faults {
+		t.Fatalf("the victim had %d anomalies, so none of them was held open", len(anomalies))
+	}
+	if want := []string{"a > web", "b > web", "c > web", "d > web"}; !slices.Equal(summaries, want) {
+		t.Errorf("got %q", summaries)
 	}
 }

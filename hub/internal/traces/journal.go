@@ -61,7 +61,7 @@ func (j *journal) record(members []incident.Member, now time.Time) (dropped int)
 }
 
 func (j *journal) put(member *incident.Member, now time.Time) bool {
-	m := j.anomalies[member.ID]
+	m := j.anomalies[member.Anomaly()]
 	if m == nil {
 		if member.Incident == "" {
 			return true
@@ -69,9 +69,9 @@ func (j *journal) put(member *incident.Member, now time.Time) bool {
 		if len(j.anomalies) == maxMemberships && !j.removeOldestEnded() {
 			return false
 		}
-		m = &membership{anomaly: member.ID}
+		m = &membership{anomaly: member.Anomaly()}
 		m.inByRevision = j.byRevision.PushBack(m)
-		j.anomalies[member.ID] = m
+		j.anomalies[member.Anomaly()] = m
 	}
 	if m.incident != member.Incident {
 		j.revision++

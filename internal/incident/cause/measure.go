@@ -48,6 +48,8 @@ type reading struct {
 	columns map[string]*incident.Column
 	// step is the usual time between two rows, and span that of all the fault's rows, in seconds.
 	step, span float64
+	// disturbed marks the rows that are anomalous, or that come just before an alarm.
+	disturbed []bool
 	// first is the index of the fault's first row.
 	first int
 	// requestRate is the column of the service's main stream of requests, or nil.
@@ -102,7 +104,21 @@ func (m *Meter) read(table incident.Table, rows Rows) *reading {
 	}
 	r.first, _ = slices.BinarySearchFunc(table.Times, rows.FaultFrom, time.Time.Compare)
 	r.span = r.step * float64(len(table.Times)-r.first)
+	r.disturbed = disturbedRows(table)
 	return r
+}
+
+// disturbedRows includes the second before each alarm, since an alarm opens a few ticks after its fault begins.
+func disturbedRows(table incident.Table) []bool {
+	disturbed := make([]bool, len(table.Times))
+	var nextAlarm time.Time
+	for i, anomalous := range slices.Backward(table.Anomalous[:min(len(table.Anomalous), len(table.Times))]) {
+		if anomalous {
+			nextAlarm = table.Times[i]
+		}
+		disturbed[i] = !nextAlarm.IsZero() && nextAlarm.Sub(table.Times[i]) <= time.Second
+	}
+	return disturbed
 }
 
 // usualStep returns the median time between two rows, or a second if there are not two.
@@ -157,7 +173,7 @@ func (r *reading) samplesOf(f feature, column *incident.Column, from, to int, ca
 	}
 	for i := from; i < to; i++ {
 		x := column.Values[i] * f.description.Scale()
-		if math.IsNaN(x) || math.Abs(x) > largestValue || calmOnly && r.table.Anomalous != nil && r.table.Anomalous[i] {
+		if math.IsNaN(x) || math.Abs(x) > largestValue || calmOnly && r.disturbed[i] {
 			continue
 		}
 		if rate != nil {

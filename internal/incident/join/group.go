@@ -10,6 +10,7 @@ const (
 	// A fault that comes back is the same one if the pause was no longer than it had lasted, within these bounds.
 	shortestPause, longestPause = 2 * time.Second, 15 * time.Second
 	// A service that crashes or fills its memory often does so again, whether or not the first time was short.
+	// So does one whose detector holds its anomaly open between spells of harm.
 	relapsePause = 15 * time.Second
 	// A rollout replaces its pods one by one, so its faults may have longer pauses.
 	rolloutPause = time.Minute
@@ -149,6 +150,8 @@ type episode struct {
 	first      *tree
 	start, end time.Time
 	mayRelapse bool
+	// last is the root of the latest tree.
+	last *member
 }
 
 func (j *Joiner) joinEpisodes(trees []*tree) {
@@ -163,9 +166,10 @@ func (j *Joiner) joinEpisodes(trees []*tree) {
 			e := &episodes[last]
 			e.first.join(t)
 			e.end = latest(e.end, t.end)
+			e.last = t.root
 			e.mayRelapse = e.mayRelapse || t.root.mayRelapse
 		} else {
-			episodes = append(episodes, episode{t, t.start, t.end, t.root.mayRelapse})
+			episodes = append(episodes, episode{t, t.start, t.end, t.root.mayRelapse, t.root})
 		}
 	}
 	// A tree with no harm joins one episode at most, and so cannot tie two together.
@@ -178,7 +182,7 @@ func (j *Joiner) joinEpisodes(trees []*tree) {
 }
 
 func (j *Joiner) continues(t *tree, e *episode) bool {
-	pause := j.pauseAfter(t.root.blamed, e.start, e.end, e.mayRelapse && t.root.mayRelapse)
+	pause := j.pauseAfter(t.root.blamed, e.start, e.end, e.mayRelapse && t.root.mayRelapse || t.root.repeats(e.last))
 	return !t.start.After(e.end.Add(pause))
 }
 

@@ -379,7 +379,7 @@ func TestEveryStartGetsItsEndAndEveryHarmAnIncident(t *testing.T) {
 }
 
 func TestAStormIsHeldWithinTheLimitAndLosesNothing(t *testing.T) {
-	const perFlush, flushes = 4000, 12
+	const perFlush, flushes = 9000, 4
 	run := scenarioRun{incidents: map[string]incident.Incident{}, members: map[string]incident.Member{}}
 	j := join.New()
 	for flush := range flushes {

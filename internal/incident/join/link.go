@@ -243,7 +243,7 @@ func (l linker) byCoincidence(m *member) choice {
 	}
 	for _, key := range onsetKeyOf(m).around() {
 		for _, other := range l.weightiestOf(key) {
-			if isToldApart(other) {
+			if isToldApart(other) || l.callsOn(other.report.Service, m.report.Service) {
 				continue
 			}
 			if other.report.Service == m.report.Service || !m.coincidesWith(other) || l.endApart(m, other) {
@@ -257,6 +257,16 @@ func (l linker) byCoincidence(m *member) choice {
 		}
 	}
 	return best
+}
+
+// callsOn reports whether one service is known to call another, directly or through a third. The second is then not its victim.
+func (l linker) callsOn(caller, callee string) bool {
+	for between := range l.cluster.callees[caller] {
+		if _, calls := l.cluster.callees[between][callee]; calls || between == callee {
+			return true
+		}
+	}
+	return false
 }
 
 func (m *member) coincidesWith(other *member) bool {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/internal/incident/cause"
+	"github.com/microview-io/microview/lmap"
 )
 
 const (
@@ -77,6 +78,12 @@ func (m *member) take(now time.Time, r incident.Report) {
 	if harm.Time.Sub(m.onset) > longestPrelude {
 		m.onset = harm.Time
 	}
+}
+
+// repeats reports whether it brings back the harm of a spell that has only rested.
+func (m *member) repeats(earlier *member) bool {
+	isShared := func(impact lmap.Impact) bool { return slices.Contains(earlier.suspect.Impacts, impact) }
+	return earlier.report.Resting && m.report.Service == earlier.report.Service && slices.ContainsFunc(m.suspect.Impacts, isShared)
 }
 
 // isTold reports whether its incident has started.

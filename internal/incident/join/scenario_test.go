@@ -118,7 +118,9 @@ func (s *scenario) run(t *testing.T) *scenarioRun {
 		}
 		for i, a := range s.anomalies {
 			from, isSilent := s.silentFrom[a.node]
-			if r := s.report(i, now); now >= max(a.start, a.heldUntil) && r.Revision > sent[i] && (!isSilent || now < from) {
+			hasNews := sent[i] == 0 || sent[i] == 1 && now >= a.end
+			if hasNews && now >= max(a.start, a.heldUntil) && (!isSilent || now < from) {
+				r := s.report(i, now)
 				sent[i] = r.Revision
 				run.joiner.Report(at(now), r)
 			}

@@ -25,6 +25,8 @@ type tracked struct {
 	harmedAt, closedAt time.Time
 	// lastEnd is when that anomaly ended, by its node's clock.
 	lastEnd time.Time
+	// mayRelapse is set if its cause may come back after a longer pause.
+	mayRelapse bool
 	// dropped is set if it turned out to be a part of another before its start.
 	dropped bool
 }
@@ -164,9 +166,11 @@ func incidentID(anchor *member) string {
 
 func (t *tracked) noteEnds(now time.Time) {
 	var last time.Time
+	t.mayRelapse = false
 	for _, m := range t.members {
 		if m.harmed {
 			last = latest(last, m.end())
+			t.mayRelapse = t.mayRelapse || m.root == m && (m.mayRelapse || m.report.Resting)
 		}
 	}
 	switch {
@@ -215,7 +219,7 @@ func (j *Joiner) advance(now time.Time, final bool, changes *Changes) (started b
 			return false
 		}
 		// The report of a fault that comes back at the end of the pause takes a moment to arrive.
-		pause := j.pauseAfter(t.incident.Service, t.incident.Start, t.lastEnd, t.anchor != nil && t.anchor.mayRelapse)
+		pause := j.pauseAfter(t.incident.Service, t.incident.Start, t.lastEnd, t.mayRelapse)
 		if final || now.Sub(t.closedAt) > pause+slack/2 {
 			t.end(now, t.lastEnd, changes)
 		}

@@ -19,8 +19,11 @@ type Harm struct {
 	Unit               string
 }
 
-// impactKinds is the number of impacts, and so the most harms that a step has.
+// impactKinds is the number of impacts.
 const impactKinds = 4
+
+// MaxHarms is the most harms that a step has.
+const MaxHarms = impactKinds
 
 // maxCauses bounds those of one alarm that are each reported, since many rivals may take turns.
 const maxCauses = 3
