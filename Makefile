@@ -91,6 +91,10 @@ e2e: $(KUBERNETES)/version $(JAEGER)/jaeger ## The chart on kind. NODE_IMAGE=kin
 e2e-rdma: $(KUBERNETES)/version ## The chart on kind, with a soft-RoCE worker.
 	e2e/kind/run.sh $(KUBERNETES) rdma
 
+.PHONY: e2e-postgres
+e2e-postgres: $(KUBERNETES)/version ## The chart on kind, with replicas of the hub on PostgreSQL, and its page exposed.
+	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases e2e/kind/run.sh $(KUBERNETES) postgres
+
 image: ## The image microview:VERSION, for this machine's architecture.
 	DOCKER_BUILDKIT=1 docker build -t microview:$$(sed -n 's/^appVersion: //p' charts/microview/Chart.yaml) .
 

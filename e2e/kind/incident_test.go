@@ -105,22 +105,24 @@ func TestAStalledRedisIsOneIncidentThatOutlivesRestarts(t *testing.T) {
 	c.apply(`{apiVersion: microview.io/v1alpha1, kind: Hook, metadata: {name: on-call},
 		spec: {webhook: {url: "http://%s:8080/hook", incidents: true, bearerToken: {name: on-call, key: token}}}}`, receiver.Status.PodIP)
 	t.Cleanup(func() { c.kubectl("delete", "hook", "on-call") })
+
+	redis := c.deployRedis()
+	c.exposeRedis()
+	service := func(name string) string { return c.namespace + "/deployment/" + name }
+	callers := []string{"cart", "search"}
+	for _, caller := range callers {
+		pod := c.deploy(caller, "caller", controlPlane, 1)[0]
+		c.get(receiver, 8080, "/visit/"+pod.Status.PodIP+":8080")
+	}
 	// A machine that is busy with a whole cluster makes real waits for the CPU, and real delays of up to a second.
 	c.apply(`{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: all}, spec: {
 		selector: {matchExpressions: [{key: app, operator: NotIn, values: [receiver]}]}, hooks: [on-call],
 		detector: {warmup: 5s, falseAlarmPeriod: 1000h, leastImpact: {outage: 2s, latency: 2s, saturation: 1}}}}`)
-
-	redis := c.deployRedis()
-	clusterIP := c.exposeRedis()
-	service := func(name string) string { return c.namespace + "/deployment/" + name }
-	callers := []string{"cart", "search"}
-	for _, caller := range callers {
-		c.deployCaller(caller, clusterIP)
-	}
 	c.awaitReady(c.component("node", worker), service("redis"))
 	c.awaitFeature(worker, "redis", "kernel_request_duration_seconds")
 	for _, caller := range callers {
 		c.awaitReady(c.component("node", controlPlane), service(caller))
+		c.awaitFeature(controlPlane, caller, "kernel_request_duration_seconds")
 		c.awaitFeature(controlPlane, caller, "kernel_call_duration_seconds", `peer="`+service("redis")+`"`)
 	}
 	c.awaitCheck("hub", doctor.OK, "2 of 2 nodes")
@@ -130,14 +132,18 @@ func TestAStalledRedisIsOneIncidentThatOutlivesRestarts(t *testing.T) {
 	c.onWorker("kill", "-STOP", pid)
 	stalled := time.Now()
 	var id string
-	c.eventually("an open incident with Redis as its cause", func() bool {
+	services := []string{service("redis"), service(callers[0]), service(callers[1])}
+	hasAll := func(in incident.Incident) bool {
+		lacks := func(service string) bool { return !slices.Contains(in.Services, service) }
+		return in.Service == service("redis") && !slices.ContainsFunc(services, lacks)
+	}
+	c.eventually("an open incident of Redis and its callers", func() bool {
 		open, _ := c.incidentsBetween(time.Now(), time.Now())
-		i := slices.IndexFunc(open, func(in incident.Incident) bool { return in.Service == service("redis") })
+		i := slices.IndexFunc(open, hasAll)
 		if i >= 0 {
 			id = open[i].ID
 		}
-		// By then every call has waited for longer than the least impact.
-		return i >= 0 && time.Since(stalled) > 3*time.Second
+		return i >= 0
 	})
 	c.eventually("the incident's start to reach the receiver", func() bool { return slices.Contains(c.alerted(receiver, incident.Started), id) })
 	resumed := time.Now()
@@ -153,12 +159,7 @@ func TestAStalledRedisIsOneIncidentThatOutlivesRestarts(t *testing.T) {
 	}
 	in := found[0]
 	t.Log(in.Summary)
-	if in.ID != id || in.Open() || in.Service != service("redis") {
-		t.Errorf("the incident is %s, of %s, with the end %v; want %s, of Redis, and ended", in.ID, in.Service, in.End, id)
-	}
-	for _, caller := range callers {
-		if !slices.Contains(in.Services, service(caller)) {
-			t.Errorf("%s is not among its services %v", caller, in.Services)
-		}
+	if in.ID != id || in.Open() || !hasAll(in) {
+		t.Errorf("the incident is %s, of %v, with the end %v; want %s, of %v, and ended", in.ID, in.Services, in.End, id, services)
 	}
 }

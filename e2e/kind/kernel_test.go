@@ -38,6 +38,7 @@ spec:
         - name: app
           image: redis:test
           command: [%[3]s]
+          resources: {requests: {cpu: 100m}}
           securityContext: {runAsNonRoot: true, allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}, seccompProfile: {type: RuntimeDefault}}
 `, name, node, command)
 	c.kubectl("rollout", "status", "deployment/"+name, "--timeout", patience.String())
@@ -60,12 +61,6 @@ func (c *cluster) exposeRedis() string {
 		return err == nil
 	})
 	return clusterIP
-}
-
-// deployCaller runs a pod on the control plane that calls Redis 20 times a second.
-func (c *cluster) deployCaller(name, address string) corev1.Pod {
-	c.t.Helper()
-	return c.deployStock(name, controlPlane, `/usr/bin/redis-cli, -h, `+address+`, -r, "-1", -i, "0.05", PING`)
 }
 
 func (c *cluster) onWorker(command ...string) string {
@@ -131,7 +126,7 @@ func TestAStockRedisPodsStallBecomesAnEvent(t *testing.T) {
 		return count
 	}
 
-	client := c.deployCaller("client", c.exposeRedis())
+	client := c.deployStock("client", controlPlane, `/usr/bin/redis-cli, -h, `+c.exposeRedis()+`, -r, "-1", -i, "0.05", PING`)
 	c.apply(`{apiVersion: microview.io/v1alpha1, kind: MetricMonitor, metadata: {name: all},
 		spec: {selector: {}, detector: {warmup: 5s, falseAlarmPeriod: 1000h, leastImpact: {outage: 2s}}}}`)
 	c.awaitReady(c.component("node", worker), c.namespace+"/deployment/redis")

@@ -69,6 +69,9 @@ func TestThePageIsReachedByPortForwardAlone(t *testing.T) {
 	direct, _ := try("", "kubectl", "get", "--raw", "/api/v1/namespaces/"+system+"/pods/"+agent.Name+":9464/proxy/api/v1/incidents")
 	expect(direct, "Forbidden")
 
+	direct, _ = try("", "kubectl", "get", "--raw", "/api/v1/namespaces/"+system+"/services/microview-hub:9467/proxy/api/v2/incidents")
+	expect(direct, "Forbidden")
+
 	var found strings.Builder
 	for _, check := range doctor.Cluster(t.Context(), cluster, true) {
 		found.WriteString(string(check.Status) + " " + check.Name + ": " + check.Detail + "\n")

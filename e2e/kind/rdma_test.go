@@ -10,6 +10,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
+	"github.com/microview-io/microview/cmd/internal/doctor"
 )
 
 const (
@@ -55,17 +56,18 @@ func TestRDMAFromADPUWithoutPrivilege(t *testing.T) {
 	c := connect(t, "dpu")
 	c.apply(`{apiVersion: v1, kind: Namespace, metadata: {name: %s}}`, system)
 	c.onNode("device-plugin", "device-plugin")
-	flags := rig.TLSFlags(t, t.TempDir(), "192.0.2.99", guest) // not the address dialled: the name must come from the chart
+	flags := rig.TLSFlags(t, t.TempDir(), "192.0.2.99", guest, "microview-hub") // not the address dialled: the name must come from the chart
 	c.kubectl("-n", system, "create", "secret", "generic", "control", "--from-file=ca.crt="+flags[1], "--from-file=tls.crt="+flags[3], "--from-file=tls.key="+flags[5])
 	c.kubectl("label", "node", guest, "provisioning.dpu.nvidia.com/dpunode-name="+guestIP)
-	shared := slices.Concat(onGuest, []string{"rdma.resource=rdma/rxe", "dpu.tls.secretName=control"})
+	shared := slices.Concat(onGuest, []string{"rdma.resource=rdma/rxe", "dpu.tls.secretName=control", "hub.tlsSecret=control"})
 	c.install(append(shared, "agent.mode=dpu")...)
 
 	pod := c.deploy("cart", "exporter", guest, 1)[0]
 	c.monitor("interval: 200ms")
 	noAgent := func() bool { return strings.Contains(c.kubectl("get", "lmaps", "-o", "yaml"), "NoAgent") }
 	c.eventually("the LMAP to say that it has no agent", noAgent)
-	c.release("dpu", append(shared, "role=dpu")...)
+	hubIP := c.kubectl("-n", system, "get", "service", "microview-hub", "-o", "jsonpath={.spec.clusterIP}")
+	c.release("dpu", append(shared, "role=dpu", "hub.address="+hubIP+":7421")...)
 	agent := c.component("dpu", guest)
 	for _, container := range append(agent.Spec.Containers, c.component("node", guest).Spec.Containers...) {
 		if container.SecurityContext.Privileged != nil {
@@ -74,6 +76,7 @@ func TestRDMAFromADPUWithoutPrivilege(t *testing.T) {
 	}
 	c.judging("cart")
 	c.byREADs(agent, func() { c.fault(pod) })
+	c.awaitCheck("hub", doctor.OK, "1 of 1 nodes")
 
 	// Then the DPU is in no cluster, and runs the systemd unit.
 	c.run("helm", "uninstall", "dpu", "-n", system, "--wait")

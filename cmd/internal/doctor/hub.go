@@ -44,11 +44,8 @@ func (c *inspection) hub(ctx context.Context) []Check {
 	store := hubStore(c.hubPod)
 	replicas, err := c.cluster.Hubs(ctx)
 	if err != nil {
-		// The check of the pods has reported that none is ready, and nothing shows that the store works.
-		if store.Status == OK {
-			store.Status = Skipped
-		}
-		return []Check{store}
+		// The check of the pods has reported that none is ready.
+		return []Check{unconfirmed(store)}
 	}
 	ctx, cancel := context.WithTimeout(ctx, 3*networkTimeout)
 	defer cancel()
@@ -57,19 +54,17 @@ func (c *inspection) hub(ctx context.Context) []Check {
 	client := hubapi.Client{URL: &url.URL{Scheme: "http", Host: "localhost"}, Transport: transport}
 	logs := fmt.Sprintf("the cause is in kubectl -n %s logs deployment/microview-hub", c.system)
 
-	_, err = client.Incidents(ctx, hubapi.IncidentQuery{Limit: 1})
-	if errors.Is(err, hubapi.ErrNoAnswer) {
-		return []Check{store, {"hub", Warning, "it could not be asked: " + err.Error(),
+	status, err := client.Status(ctx)
+	switch {
+	case errors.Is(err, hubapi.ErrNoAnswer):
+		return []Check{unconfirmed(store), {"hub", Warning, "it could not be asked: " + err.Error(),
 			"for this and for microview incidents, you need the right to create pods/portforward in namespace " + c.system}}
+	case err != nil:
+		return []Check{unconfirmed(store), {"hub", Failed, err.Error(), logs}}
+	case status.Store.Error != "":
+		store = Check{store.Name, Failed, status.Store.Error, logs}
 	}
-	if err != nil {
-		store = Check{store.Name, Failed, err.Error(), logs}
-	}
-	services, err := client.Services(ctx, "", 1)
-	if err != nil {
-		return []Check{store, {"hub", Failed, err.Error(), logs}}
-	}
-	return append([]Check{store, c.reporting(services.Nodes)}, c.alertDeliveries(ctx, replicas)...)
+	return append([]Check{store, c.reporting(status.Nodes)}, c.alertDeliveries(ctx, replicas)...)
 }
 
 // alertDeliveries asks each replica how its hooks fare. Only the one that leads has any.
@@ -86,6 +81,14 @@ func (c *inspection) alertDeliveries(ctx context.Context, replicas []kube.Endpoi
 		}
 	}
 	return checks
+}
+
+// unconfirmed keeps a warning of the store, but does not call one good that the hub has not spoken for.
+func unconfirmed(store Check) Check {
+	if store.Status == OK {
+		return skipped(store.Name, store.Detail+"; the hub has not said whether it works")
+	}
+	return store
 }
 
 // hubStore says where the chart has put the hub's store.

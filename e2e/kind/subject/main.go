@@ -74,6 +74,9 @@ func main() {
 		go store()
 	case "receiver":
 		receive()
+		http.HandleFunc("/visit/{address}", func(_ http.ResponseWriter, r *http.Request) { go visit(r.PathValue("address")) })
+	case "caller":
+		answerFromRedis()
 	case "sender":
 		http.HandleFunc("/send/{address}", func(_ http.ResponseWriter, r *http.Request) { go send(r.PathValue("address")) })
 	case "device-plugin":
