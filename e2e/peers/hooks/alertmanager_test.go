@@ -18,9 +18,8 @@ import (
 )
 
 type alert struct {
-	Status, GeneratorURL string
-	Labels, Annotations  map[string]string
-	StartsAt, EndsAt     time.Time
+	Labels, Annotations map[string]string
+	StartsAt, EndsAt    time.Time
 }
 
 type notification struct {

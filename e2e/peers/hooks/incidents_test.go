@@ -33,9 +33,15 @@ type inbox struct {
 	arrivals []arrival
 }
 
+// notifiedAlert is an alert as a receiver gets it.
+type notifiedAlert struct {
+	alert
+	Status, GeneratorURL string
+}
+
 // arrival has the fields of all their bodies.
 type arrival struct {
-	notification
+	Alerts                                  []notifiedAlert
 	Event, ID, Service, Summary, Link, Text string
 	Unwitnessed                             bool
 
@@ -96,7 +102,7 @@ func withText(text string) func(arrival) bool {
 // withAlert matches a notification in which the alert of an incident or an anomaly has a status.
 func withAlert(id, status string) func(arrival) bool {
 	return func(a arrival) bool {
-		return slices.ContainsFunc(a.Alerts, func(a alert) bool {
+		return slices.ContainsFunc(a.Alerts, func(a notifiedAlert) bool {
 			return a.Status == status && (a.Labels["incident"] == id || a.Annotations["id"] == id)
 		})
 	}
