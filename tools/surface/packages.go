@@ -32,6 +32,7 @@ var wireFormats = map[string]string{
 	"cmd/internal/report":          "output",
 	"cmd/internal/live":            "api",
 	"hooks/internal/webhook":       "webhook",
+	"hub/internal/alerts":          "alerts",
 	"internal/sdkwire":             "sdk-socket",
 	"internal/control/controlpb":   "control-stream",
 	"internal/tracespb":            "window-stream",
