@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"syscall"
 	"time"
 
 	"google.golang.org/grpc"
@@ -29,6 +30,9 @@ const (
 	// A silent peer is given up after twice this. A shim that is merely stopped
 	// still serves READs, so there is no hurry.
 	keepaliveTime = 30 * time.Second
+	// connectTime allows for two lost SYNs. Linux would repeat one for two minutes, and a Kubernetes Service
+	// would send each to the pod that it chose at first, even if that has gone.
+	connectTime = 3500 * time.Millisecond
 )
 
 // Address is unix:PATH or HOST:PORT.
@@ -110,7 +114,18 @@ func (a Address) Connect(ctx context.Context) (net.Conn, error) {
 	if a.socket != "" {
 		return new(net.Dialer).DialContext(ctx, "unix", a.socket)
 	}
-	return new(net.Dialer).DialContext(ctx, "tcp", a.hostPort)
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	// The limit begins when a socket is made, so that a slow DNS server does not use it up.
+	dialer := net.Dialer{Control: func(_, address string, _ syscall.RawConn) error {
+		time.AfterFunc(connectTime, func() { cancel(fmt.Errorf("%s has not answered for %v", address, connectTime)) })
+		return nil
+	}}
+	conn, err := dialer.DialContext(ctx, "tcp", a.hostPort)
+	if err != nil && ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	return conn, err
 }
 
 // Dial returns a client, which connects at its first call.

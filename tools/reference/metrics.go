@@ -17,6 +17,7 @@ import (
 
 	"github.com/microview-io/microview/fabric"
 	"github.com/microview-io/microview/hostshim"
+	"github.com/microview-io/microview/hub"
 	"github.com/microview-io/microview/nicagent"
 )
 
@@ -25,7 +26,7 @@ const metricsHead = `# Metrics
 ` + "`make generate`" + ` writes this page from what each daemon registers. They are at ` + "`/metrics`" + ` of its ` + "`--listen`" + `,
 beside the usual ` + "`process_` and `go_`" + ` ones. A name that ends in ` + "`_total`" + ` is a counter, and any other a gauge.
 
-The operator has controller-runtime's. Other pages list those of [the collector](traces.md), those
+The operator has controller-runtime's. Other pages list those of [the collector](traces.md) and of an agent's [link to the hub](hub.md#while-the-hub-is-away), those
 [read from targets](commands.md#targets), and the series that [hooks send](sampling.md#series).
 `
 
@@ -82,7 +83,14 @@ func writeMetrics(w io.Writer) error {
 			}
 			return shim.Run(ctx)
 		}},
-		{"`fabric`", func(ctx context.Context, metrics prometheus.Registerer) error {
+		{"`hub`, and `watch` and `demo` with their own", func(ctx context.Context, metrics prometheus.Registerer) error {
+			h, err := hub.New(ctx, hub.Config{Listen: socket, Embedded: true, Metrics: metrics, Logger: log})
+			if err != nil {
+				return err
+			}
+			return h.Run(ctx)
+		}},
+		{"`fabric` and `hub`", func(ctx context.Context, metrics prometheus.Registerer) error {
 			return fabric.Run(ctx, fabric.Config{Listen: socket, Metrics: metrics, Logger: log})
 		}},
 	} {

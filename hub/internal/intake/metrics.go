@@ -15,7 +15,7 @@ const prefix = "microview_hub_"
 type Metrics struct {
 	reports, incidents, failures, joins prometheus.Counter
 	bytes, held                         prometheus.Gauge
-	commits                             prometheus.Histogram
+	commits, committing                 prometheus.Counter
 	evicted                             *prometheus.CounterVec
 }
 
@@ -28,20 +28,23 @@ func NewMetrics(registry prometheus.Registerer) *Metrics {
 	gauge := func(name, help string) prometheus.Gauge {
 		return factory.NewGauge(prometheus.GaugeOpts{Name: prefix + name, Help: help})
 	}
-	return &Metrics{
-		reports:   counter("reports_total", "Reports of anomalies that were news."),
-		incidents: counter("incidents_total", "Incidents that have started."),
-		failures:  counter("store_failures_total", "Transactions that failed."),
-		joins:     counter("join_seconds_total", "Time spent joining anomalies and ranking causes."),
-		bytes:     gauge("store_bytes", "What the store holds, as it counts towards its bound."),
-		held:      gauge("held_anomalies", "Recent anomalies that are in memory, to be joined with new ones."),
-		commits: factory.NewHistogram(prometheus.HistogramOpts{
-			Name: prefix + "commit_seconds", Help: "Time to store one batch of reports.", Buckets: prometheus.ExponentialBuckets(0.001, 4, 8),
-		}),
+	m := &Metrics{
+		reports:    counter("reports_total", "Reports of anomalies that were news."),
+		incidents:  counter("incidents_total", "Incidents that have started."),
+		failures:   counter("store_failures_total", "Transactions that failed."),
+		joins:      counter("join_seconds_total", "Time spent joining anomalies and ranking causes."),
+		bytes:      gauge("store_bytes", "What the store holds, as it counts towards its bound."),
+		held:       gauge("held_anomalies", "Recent anomalies that are in memory, to be joined with new ones."),
+		commits:    counter("commits_total", "Batches of reports that were stored."),
+		committing: counter("commit_seconds_total", "Time spent storing batches of reports."),
 		evicted: factory.NewCounterVec(prometheus.CounterOpts{
 			Name: prefix + "evicted_total", Help: "What was removed before its time, to keep the store within its size.",
 		}, []string{"kind"}),
 	}
+	for _, kind := range []string{"incident", "anomaly", "evidence"} {
+		m.evicted.WithLabelValues(kind)
+	}
+	return m
 }
 
 // Reason says why the hub refused something of an agent's.

@@ -118,7 +118,8 @@ func (w *Writer) step(ctx context.Context, flush func(time.Time) join.Changes) e
 		return err
 	}
 	if !w.batch.Empty() {
-		w.Metrics.commits.Observe(time.Since(began).Seconds())
+		w.Metrics.commits.Inc()
+		w.Metrics.committing.Add(time.Since(began).Seconds())
 	}
 	w.acknowledge()
 	return nil
