@@ -49,6 +49,8 @@ const (
 	leastSeconds = 0.001
 	// A service that was idle may use this much of a core without being busy.
 	leastCores = 0.02
+	// Memory grows by this much when a program opens a few connections.
+	leastBytes = 4 << 20
 	// A share of requests that succeed has at least this spread.
 	leastShareSpread = 0.002
 )
@@ -91,6 +93,8 @@ func (r rule) isLarge(f feature, usual, observed float64) bool {
 		amount = max(amount, leastSeconds)
 	case "cores":
 		amount = max(amount, leastCores)
+	case "B":
+		amount = max(amount, leastBytes)
 	}
 	return high >= r.factor*low && math.Abs(observed-usual) >= amount
 }

@@ -175,7 +175,7 @@ func listAffected(in *incident.Incident, members []*member, suspects []*cause.Su
 	}
 }
 
-// callsOf returns the calls along which the fault spread, and then the others that the listed services make.
+// callsOf returns the calls along which the fault spread, the others that the listed services make, and those to the first cause.
 func (j *Joiner) callsOf(in *incident.Incident, troubled []incident.Call) []incident.Call {
 	calls := slices.Clone(troubled[:min(len(troubled), incident.MaxCalls)])
 	listed := map[incident.Call]bool{}
@@ -187,6 +187,14 @@ func (j *Joiner) callsOf(in *incident.Incident, troubled []incident.Call) []inci
 			if call := (incident.Call{Caller: affected.Service, Callee: callee}); !listed[call] && len(calls) < incident.MaxCalls {
 				calls = append(calls, call)
 			}
+		}
+	}
+	// A caller that serves nothing has no anomaly while it waits, but people will want to know of it.
+	for _, caller := range slices.Sorted(maps.Keys(j.cluster.callers[in.Causes[0].Service])) {
+		call := incident.Call{Caller: caller, Callee: in.Causes[0].Service}
+		isAffected := slices.ContainsFunc(in.Affected, func(a incident.Affected) bool { return a.Service == caller })
+		if !listed[call] && !isAffected && len(calls) < incident.MaxCalls {
+			calls = append(calls, call)
 		}
 	}
 	return calls

@@ -182,7 +182,13 @@ func (j *Joiner) joinEpisodes(trees []*tree) {
 }
 
 func (j *Joiner) continues(t *tree, e *episode) bool {
-	pause := j.pauseAfter(t.root.blamed, e.start, e.end, e.mayRelapse && t.root.mayRelapse || t.root.repeats(e.last))
+	isAlike := t.root.sharesImpactWith(e.last)
+	isRelapse := e.mayRelapse && t.root.mayRelapse || isAlike && e.last.report.Resting
+	pause := j.pauseAfter(t.root.blamed, e.start, e.end, isRelapse)
+	// Harm of another kind after a pause is another fault, unless a rollout connects the two.
+	if !isAlike && !isRelapse && pause != rolloutPause {
+		pause = shortestPause
+	}
 	return !t.start.After(e.end.Add(pause))
 }
 

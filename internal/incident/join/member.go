@@ -80,10 +80,10 @@ func (m *member) take(now time.Time, r incident.Report) {
 	}
 }
 
-// repeats reports whether it brings back the harm of a spell that has only rested.
-func (m *member) repeats(earlier *member) bool {
-	isShared := func(impact lmap.Impact) bool { return slices.Contains(earlier.suspect.Impacts, impact) }
-	return earlier.report.Resting && m.report.Service == earlier.report.Service && slices.ContainsFunc(m.suspect.Impacts, isShared)
+// sharesImpactWith also holds if one of them has done no harm itself, since its victims' harm may be of any kind.
+func (m *member) sharesImpactWith(other *member) bool {
+	isShared := func(impact lmap.Impact) bool { return slices.Contains(other.suspect.Impacts, impact) }
+	return !m.harmed || !other.harmed || slices.ContainsFunc(m.suspect.Impacts, isShared)
 }
 
 // isTold reports whether its incident has started.
