@@ -71,6 +71,11 @@ test-page: ## The live page in Chromium, and top in tmux. FLAGS=-screenshots=FOL
 	scripts/need-packages chromium chromium-driver fonts-dejavu-core tmux
 	go -C e2e test -tags page -count=1 -timeout 15m ./page $(FLAGS)
 
+.PHONY: pictures
+pictures: ## Take the pictures in docs/images from the demo. It needs a quiet machine.
+	scripts/need-packages chromium chromium-driver fonts-dejavu-core
+	go -C e2e test -tags page -count=1 -run TestPictures ./page -pictures=$(CURDIR)/docs/images
+
 .PHONY: test-faults soak
 test-faults: collector ## Crashes, partitions and bad input, with what was lost. Needs root. FLAGS go to the tests.
 	scripts/need-packages iproute2 util-linux mount strace

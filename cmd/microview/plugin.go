@@ -26,9 +26,9 @@ func pluginCommand(argv []string) (*cobra.Command, []string) {
 	root.Annotations = map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl microview"}
 	root.CompletionOptions.DisableDefaultCmd = true
 	top, doctor := topCommand(), doctorCommand()
-	root.Short, top.Use, top.Short = "Show a cluster's services, live and worst first", "top", "The same as with no command"
+	root.Short, top.Use, top.Short = "Show a cluster's incidents and services, live and worst first", "top", "The same as with no command"
 	_, keys, _ := strings.Cut(root.Long, "\n\n")
-	root.Long = root.Short + ". Into a pipe it prints one table, and exits.\n\n" + keys
+	root.Long = root.Short + ". Into a pipe it prints its tables once, and exits.\n\n" + keys
 	root.Example = "  kubectl microview\n  kubectl microview -n shop\n  kubectl microview --open node-1\n  kubectl microview doctor"
 	top.Long = root.Long
 	top.Example = "  kubectl microview top -n shop"

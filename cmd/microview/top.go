@@ -25,6 +25,7 @@ const usualPage = "127.0.0.1:9464"
 type topFlags struct {
 	cluster                 clusterFlags
 	namespace, node, output string
+	tokenFile               string
 	port                    uint16
 	once                    bool
 }
@@ -33,10 +34,10 @@ func topCommand() *cobra.Command {
 	var f topFlags
 	cmd := &cobra.Command{
 		Use:   "top [ADDR]",
-		Short: "Show the services of an agent or a cluster, live and worst first",
-		Long: "Top shows the agent whose --listen is ADDR. Without ADDR it shows the one at " + usualPage + ",\n" +
-			"or if there is none, your kubeconfig's cluster. Into a pipe it prints one table, and exits.\n\n" +
-			"Keys: arrows or j and k select, o opens the service's page, / filters, p pauses, q quits.",
+		Short: "Show the latest incidents, and the services, live and worst first",
+		Long: "Top shows the watch, hub or agent whose --listen is ADDR. Without ADDR it shows the one at " + usualPage + ",\n" +
+			"or if there is none, your kubeconfig's cluster. Into a pipe it prints its tables once, and exits.\n\n" +
+			"Keys: arrows or j and k select, o opens the page, / filters, p pauses, q quits.",
 		Example: `  microview top
   microview top localhost:9464 --output json
   microview top -A
@@ -70,6 +71,7 @@ func topCommand() *cobra.Command {
 	flags.StringVarP(&f.namespace, "namespace", "n", "", "show only this `NAMESPACE` of the cluster")
 	flags.StringVar(&f.node, "open", "", "open the page of this `NODE` by port-forward, until interrupted")
 	flags.Uint16Var(&f.port, "port", 0, "with --open, the loopback `PORT` to serve it on (default any that is free)")
+	flags.StringVar(&f.tokenFile, "token-file", "", "with ADDR, the `FILE` of a bearer token for a hub that asks for one")
 	flags.BoolVar(&f.once, "once", false, "print one table and exit, as into a pipe")
 	addChoice(cmd, &f.output, "output", "text for people, or one JSON object", "text", "json")
 	cmd.MarkFlagsMutuallyExclusive("all-namespaces", "namespace")
@@ -88,6 +90,8 @@ func (f *topFlags) check(cmd *cobra.Command, args []string) error {
 	switch {
 	case len(args) > 0 && f.asksForCluster(cmd):
 		return fmt.Errorf("%.60q would be one agent's address, and a cluster is asked for: see %s --help", args[0], cmd.CommandPath())
+	case f.tokenFile != "" && len(args) == 0:
+		return errors.New("--token-file is for a hub's address: give ADDR too")
 	case changed(cmd, "open") && f.node == "":
 		return errors.New("--open is empty: give a node's name")
 	case changed(cmd, "port") && f.node == "":
@@ -104,14 +108,20 @@ func (f *topFlags) source(cmd *cobra.Command, args []string) (top.Source, top.Sn
 		if err != nil {
 			return nil, top.Snapshot{}, usage.Error(err)
 		}
-		agent := top.Agent{URL: page}
-		first, err := agent.Look(cmd.Context())
+		server := top.Server{URL: page}
+		if f.tokenFile != "" {
+			server.Token, err = readLine("--token-file", f.tokenFile)
+			if err != nil {
+				return nil, top.Snapshot{}, err
+			}
+		}
+		first, err := server.Look(cmd.Context())
 		if errors.Is(err, live.ErrNoAnswer) {
-			err = fmt.Errorf("%w: start microview demo, or watch or agent with --listen", err)
+			err = fmt.Errorf("%w: start microview demo, or watch, hub or agent with --listen", err)
 		}
 		absent = err
 		if err == nil || len(args) > 0 {
-			return agent, first, err
+			return server, first, err
 		}
 	}
 	cluster, err := f.cluster.connect()

@@ -60,14 +60,14 @@ func TestAWideServiceKeepsItsTicksAndAPauseItsCharts(t *testing.T) {
 	if !eval[bool](b, painted("line")) {
 		t.Error("the score's chart is blank")
 	}
-	// The first metric was on the screen before the pause, and the last was not.
-	b.awaitText(".tiles figure:last-child .note", "Resume to see it")
+	// The first metric was on the screen before the pause, and the fourth was not.
+	b.awaitText(".tiles figure:nth-child(4) .note", "Resume to see it")
 	if eval[bool](b, "$('.tiles figure .note').checkVisibility()") || b.text(".tiles figure .reading") != "1" {
 		t.Errorf("a metric that was shown has lost its values: %s", b.text(".tiles figure"))
 	}
 	b.look("paused")
 	b.click("[aria-keyshortcuts=p]")
-	b.await("!$('.tiles figure:last-child .note').checkVisibility() && $('.tiles figure:last-child .reading').innerText !== '–'")
+	b.await("!$('.tiles figure:nth-child(4) .note').checkVisibility() && $('.tiles figure:nth-child(4) .reading').innerText === '12'")
 }
 
 func TestUnitsAndScrapesGoByWhatASeriesIs(t *testing.T) {

@@ -38,7 +38,7 @@ func expectReplayed(t *testing.T, live rig.Event, args ...string) {
 	t.Helper()
 	out := run(t, "", append([]string{"replay", "--output", "jsonl"}, args...)...)
 	for _, e := range rig.ParseEvents(t, out) {
-		if e.Event == "anomaly_start" && e.Blames(failures) && e.Time.Sub(live.Time).Abs() < 2*time.Second {
+		if e.Anomalous && e.Blames(failures) && e.Time.Sub(live.Time).Abs() < 2*time.Second {
 			return
 		}
 	}

@@ -78,13 +78,16 @@ func (b *browser) clickFirst(selector, text string) {
 	b.t.Helper()
 	link := "$$(" + quote(selector) + ").find(a => a.innerText.includes(" + quote(text) + "))"
 	b.await(link)
-	b.click(selector + "[href=" + quote(eval[string](b, link+".getAttribute('href')")) + "]")
+	b.click(fmt.Sprintf("%s[href=%q]", selector, eval[string](b, link+".getAttribute('href')")))
 }
 
 // expectNoComplaints checks that the console is empty, and that nothing was loaded from another site.
 func (b *browser) expectNoComplaints() {
 	b.t.Helper()
-	complaints := slices.DeleteFunc(b.complaints(), func(text string) bool { return strings.Contains(text, "willReadFrequently") })
+	complaints := slices.DeleteFunc(b.complaints(), func(text string) bool {
+		// An anomaly is listed a moment before its evidence has come.
+		return strings.Contains(text, "willReadFrequently") || strings.Contains(text, "/evidence/") && strings.Contains(text, "404")
+	})
 	if outside := eval[[]string](b, "performance.getEntriesByType('resource').map(r => r.name).filter(url => !url.startsWith(location.origin))"); len(outside)+len(complaints) > 0 {
 		b.t.Errorf("it loaded %v, and its console says %v", outside, complaints)
 	}

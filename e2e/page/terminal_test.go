@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
+	"github.com/microview-io/microview/cmd/internal/standalone"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 
@@ -102,6 +103,37 @@ func TestTopInATerminal(t *testing.T) {
 		}
 		term.after(`(?m)^\$$`, "C-c")
 	}
+}
+
+func TestTopShowsAHubsIncidentsFirst(t *testing.T) {
+	t.Parallel()
+	term, control, address := newTerminal(t), "unix:"+standalone.Socket(), rig.FreeAddress(t)
+	hub := rig.Start(t, "hub", "--control", control, "--listen", address, "--output", "jsonl")
+	redis := rig.NewExporter(t)
+	node := watch(t, "--hub", control, "--hub-node", "node-2", "--interval", "50ms", "--warmup", "3s", "redis="+redis.URL)
+	node.AwaitCalm("redis")
+	opened := filepath.Join(t.TempDir(), "opened")
+	if err := os.WriteFile(opened+".sh", []byte("#!/bin/sh\necho \"$1\" >"+opened), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	term.after(`(?s)No incident in the last.*\n> redis +node-2 +calm`, "BROWSER="+opened+".sh microview top "+address, "Enter")
+	redis.Failing.Store(true)
+	started := hub.Await("incident_start", "redis", time.Time{})
+	term.after(`(?s)INCIDENT[^\n]*\n> [^\n]* open [^\n]* errors +redis: .*\n  redis +node-2 +anomalous.*Incident ` + started.ID)
+	term.after("The page is at", "o")
+	testenv.Eventually(t, "the browser", func() bool {
+		got, _ := os.ReadFile(opened)
+		return string(got) == "http://"+address+"/#/incidents/"+started.ID+"\n"
+	})
+	if out := run(t, "", "top", address); !regexp.MustCompile(`^INCIDENT.*\n.*redis: .*\n\nSERVICE +NODE`).MatchString(out) {
+		t.Errorf("into a pipe it prints\n%s", out)
+	}
+	// The node's own agent has no incidents, and top says nothing of them.
+	if out := run(t, "", "top", node.page); !strings.HasPrefix(out, "SERVICE") || strings.Contains(out, "ncident") {
+		t.Errorf("of the agent it prints\n%s", out)
+	}
+	node.Stop()
+	term.after(`(?s)no longer hears from node-2.*its node is silent`)
 }
 
 // watchCart starts an agent of one service, and returns its address.

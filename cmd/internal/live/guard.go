@@ -16,7 +16,7 @@ const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; 
 // this is what keeps other sites that a user has open from reading it or pressing its buttons.
 func (c *Config) refusal(r *http.Request) string {
 	if peer, err := netip.ParseAddrPort(r.RemoteAddr); c.LocalOnly && (err != nil || !peer.Addr().IsLoopback()) {
-		return "this page is served on loopback only: reach it by microview top --open NODE, or run the agent with --page all"
+		return "this page is served on loopback only: reach it by kubectl port-forward or microview top --open NODE, or run it with --page all"
 	}
 	if host := (&url.URL{Host: r.Host}).Hostname(); !c.expects(host) {
 		return fmt.Sprintf("the host name %.253q is not expected here: use an IP address or localhost, or name it with --page-host", host)

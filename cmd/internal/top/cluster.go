@@ -2,6 +2,7 @@ package top
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/microview-io/microview/cmd/internal/kube"
 	"github.com/microview-io/microview/cmd/internal/live"
+	"github.com/microview-io/microview/internal/hubapi"
 )
 
 const (
@@ -23,13 +25,19 @@ const (
 	retryTime = 15 * time.Second
 )
 
-// Cluster is the Source of a cluster. Every service's row comes from its LMAP's status. The agents of the nodes
-// that have the worst services are then asked directly, because they know more and know it sooner.
+// Cluster is the Source of a cluster. Its incidents come from its hub, if it has one. Every service's row comes from
+// its LMAP's status, which needs no hub. The agents of the nodes that have the worst services are then asked directly,
+// because they know more and know it sooner.
 type Cluster struct {
 	cluster   *kube.Cluster
 	namespace string
 	// lmaps is nil in a cluster of DPUs, which has agents but none of microview's resources.
 	lmaps *lmaps
+
+	hub hubapi.Client
+	// hubErr is the error of the last question to the hub, which was asked at hubAskedAt.
+	hubErr     error
+	hubAskedAt time.Time
 
 	feeds map[string]*feed
 	// others are agents to ask if the LMAPs name fewer than maxLiveNodes nodes. They may run network monitors,
@@ -52,6 +60,7 @@ type feed struct {
 // NewCluster follows a namespace, or with "" all, until ctx ends.
 func NewCluster(ctx context.Context, cluster *kube.Cluster, namespace string) (*Cluster, error) {
 	c := &Cluster{cluster: cluster, namespace: namespace, pages: map[string]*url.URL{}}
+	c.hub = hubapi.Client{URL: forwarded, Transport: cluster.HubTransport()}
 	path := kube.Resources + "/lmaps"
 	if namespace != "" {
 		path = kube.Resources + "/namespaces/" + namespace + "/lmaps"
@@ -92,6 +101,7 @@ func (c *Cluster) Look(ctx context.Context) (Snapshot, error) {
 		s.Services = append(s.Services, c.lmaps.rows()...)
 		s.sort()
 	}
+	c.askHub(ctx, &s)
 	nodes := c.choose(ctx, s.Services)
 	c.ask(ctx, nodes)
 
@@ -126,6 +136,20 @@ func (c *Cluster) Look(ctx context.Context) (Snapshot, error) {
 	s.sort()
 	s.Time.Time = time.Now()
 	return s, nil
+}
+
+// askHub adds the hub's incidents, or else says why there are none.
+func (c *Cluster) askHub(ctx context.Context, s *Snapshot) {
+	ctx, cancel := context.WithTimeout(ctx, agentTimeout)
+	defer cancel()
+	if c.hubErr == nil || time.Since(c.hubAskedAt) > retryTime {
+		c.hubErr = s.addIncidents(ctx, c.hub, c.namespace)
+		c.hubAskedAt = time.Now()
+	}
+	s.hubIsForbidden = apierrors.IsForbidden(c.hubErr)
+	if c.hubErr != nil && !s.hubIsForbidden && !errors.Is(c.hubErr, kube.ErrNoHub) {
+		s.Notes = append(s.Notes, fmt.Sprintf("No incidents from the hub: %v", c.hubErr))
+	}
 }
 
 // merge combines an agent's view of a service with its LMAP's status. From the status it keeps the warnings that
@@ -181,7 +205,7 @@ func (c *Cluster) ask(ctx context.Context, nodes []string) {
 		c.feeds[node] = f
 		if f.err == nil || time.Since(f.askedAt) > retryTime {
 			asking.Go(func() {
-				f.overview, f.err = live.FetchOverview(ctx, f.transport, &url.URL{Scheme: "http", Host: "localhost"})
+				f.overview, f.err = live.FetchOverview(ctx, f.transport, forwarded)
 				f.askedAt = time.Now()
 			})
 		}

@@ -36,7 +36,7 @@ func (v *view) press(key tea.KeyPressMsg) action {
 	case "ctrl+z":
 		return suspend
 	case "o", "enter", "ctrl+j", "ctrl+m":
-		if v.selected() != nil {
+		if v.selected() != nil || v.selectedIncident() != nil {
 			return open
 		}
 	case "k", "up":
@@ -48,10 +48,10 @@ func (v *view) press(key tea.KeyPressMsg) action {
 	case "pgdown":
 		v.move(v.room)
 	case "g", "home":
-		v.cursor = 0
+		v.cursor = v.worst()
 		v.moved = false
 	case "G", "end":
-		v.move(len(v.rows))
+		v.move(len(v.incidents) + len(v.rows))
 	case "/":
 		v.typing = true
 	case "esc", "ctrl+[":

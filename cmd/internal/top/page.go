@@ -17,13 +17,31 @@ import (
 
 	"github.com/microview-io/microview/cmd/internal/kube"
 	"github.com/microview-io/microview/cmd/internal/live"
+	"github.com/microview-io/microview/internal/hubapi"
 )
 
-// Forward serves a node's page on a loopback port, or with 0 on any, until ctx ends.
-func Forward(ctx context.Context, cluster *kube.Cluster, node string, port uint16) (*url.URL, error) {
+// forwarded is the address of a page behind a port-forward, whose transport ignores the host. The page expects this one.
+var forwarded = &url.URL{Scheme: "http", Host: "localhost", Path: "/"}
+
+// reach returns a transport to a node's agent, or with "" to the hub, once that has answered.
+func reach(ctx context.Context, cluster *kube.Cluster, node string) (*http.Transport, error) {
+	if node == "" {
+		transport := cluster.HubTransport()
+		_, err := hubapi.Client{URL: forwarded, Transport: transport}.Incidents(ctx, hubapi.IncidentQuery{Limit: 1})
+		return transport, err
+	}
 	transport := cluster.Transport(node)
-	if _, err := live.FetchOverview(ctx, transport, &url.URL{Scheme: "http", Host: "localhost"}); err != nil {
+	if _, err := live.FetchOverview(ctx, transport, forwarded); err != nil {
 		return nil, fmt.Errorf("node %s: %w", node, err)
+	}
+	return transport, nil
+}
+
+// Forward serves a node's page, or with "" the hub's, until ctx ends. It listens on a loopback port, or with 0 on any.
+func Forward(ctx context.Context, cluster *kube.Cluster, node string, port uint16) (*url.URL, error) {
+	transport, err := reach(ctx, cluster, node)
+	if err != nil {
+		return nil, err
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", fmt.Sprint("127.0.0.1:", port))
 	if err != nil {

@@ -110,7 +110,7 @@ func (s *screen) perform(a action) tea.Cmd {
 		return tea.Exec(suspension{}, func(err error) tea.Msg { return resumeMsg{err} })
 	case open:
 		s.view.message = "Opening the page…"
-		return s.openPage(*s.view.selected())
+		return s.openPage(s.view.link())
 	default:
 		return nil
 	}
@@ -124,15 +124,15 @@ func (s *screen) nextSnapshot() tea.Cmd {
 	})
 }
 
-func (s *screen) openPage(row Row) tea.Cmd {
+func (s *screen) openPage(node, fragment string) tea.Cmd {
 	return func() tea.Msg {
-		page, err := s.source.Page(s.ctx, row.Node)
+		page, err := s.source.Page(s.ctx, node)
 		if err != nil {
 			return footerMsg(err.Error())
 		}
 		message := footerMsg("The page is at " + page.Redacted())
-		page.RawFragment = "/service?" + url.Values{"name": {row.Name}}.Encode()
-		// This cannot fail, because the fragment has just been escaped.
+		page.RawFragment = fragment
+		// This cannot fail, because the fragment is escaped.
 		page.Fragment, _ = url.PathUnescape(page.RawFragment)
 		Browse(page)
 		return message

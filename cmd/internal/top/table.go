@@ -169,6 +169,8 @@ func (t table) last(r *Row) line {
 	switch in := r.LastIncident; {
 	case in == nil:
 		return line{{text: "-"}}
+	case in.Start.IsZero():
+		return line{{text: "open"}}
 	case in.End.IsZero():
 		return line{{text: "for " + brief(t.now.Sub(in.Start.Time))}}
 	default:
@@ -181,8 +183,11 @@ func (t table) blamed(r *Row) line {
 		return line{{list[0], t.terminal.Warning}}
 	}
 	in := r.LastIncident
-	if in == nil || len(in.Top) == 0 {
+	if in == nil {
 		return line{{text: "-"}}
+	}
+	if len(in.Top) == 0 {
+		return line{{text: cmp.Or(string(in.Impact), "-")}}
 	}
 	var out line
 	if in.Impact != "" {
@@ -212,7 +217,7 @@ func (t table) details(r *Row, cells int) []line {
 		title = append(title, span{text: " on " + r.Node})
 	}
 	lines := []line{append(title, span{"  " + count(r.Features, "feature"), t.terminal.Quiet})}
-	if in := r.LastIncident; in != nil {
+	if in := r.LastIncident; in != nil && !in.Start.IsZero() {
 		facts := []string{"Anomaly at " + in.Start.Local().Format("Jan 2 15:04:05.000"), "still open"}
 		if !in.End.IsZero() {
 			facts[1] = "for " + in.End.Sub(in.Start.Time).Round(10*time.Millisecond).String()
@@ -244,11 +249,17 @@ func (t table) details(r *Row, cells int) []line {
 	return slices.Insert(lines, 1, trouble...)
 }
 
-// Print writes a snapshot whole, with nothing cut: the table as a result, and its notes as logs.
+// Print writes a snapshot whole, with nothing cut: the tables as a result, and its notes as logs.
 func Print(terminal *report.Terminal, s Snapshot) error {
 	t := newTable(terminal, &s)
 	columns := without(t.columns(s.Services), trendTitle)
 	var text strings.Builder
+	if len(s.Incidents) > 0 {
+		for _, row := range t.incidentRows(s.Incidents) {
+			fmt.Fprintln(&text, row)
+		}
+		fmt.Fprintln(&text)
+	}
 	fmt.Fprintln(&text, t.head(columns))
 	for i := range s.Services {
 		fmt.Fprintln(&text, t.row(columns, &s.Services[i]))

@@ -16,6 +16,8 @@ import (
 
 	"github.com/microview-io/microview/cmd/internal/live"
 	"github.com/microview-io/microview/cmd/internal/report"
+	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/lmap"
 )
 
 var noon = time.Date(2026, 1, 31, 12, 0, 0, 0, time.Local)
@@ -81,6 +83,56 @@ Anomaly at Jan 31 11:59:57.000, still open, category errors, score 512
 	}
 }
 
+// incidentOf began an hour before noon. It is open if it has no length.
+func incidentOf(id, cause string, length time.Duration) incident.Incident {
+	in := incident.Incident{ID: id, Start: noon.Add(-time.Hour), Impacts: []lmap.Impact{lmap.ImpactLatency}}
+	if length > 0 {
+		in.End = in.Start.Add(length)
+	}
+	in.Causes = []incident.Cause{{Service: cause, Reason: "queries took 1.0 s (normally 2 ms)"}, {Service: "web", Reason: "it was busy"}}
+	in.Affected = []incident.Affected{{Service: "web", Effect: incident.Waited}}
+	in.Summarize()
+	return in
+}
+
+func TestIncidentsComeFirst(t *testing.T) {
+	silent := calm("mail")
+	silent.State = live.Pending
+	s := snapshot(silent, calm("web"))
+	s.Incidents = []incident.Incident{incidentOf("newer", "redis", 3*time.Second), incidentOf("older", "pg", 0)}
+	v := newView()
+	v.update(s, nil)
+	const want = `microview  12:00:00  2 services, none anomalous, 1 with no samples  here
+
+  INCIDENT         LASTED       IMPACT   CAUSE
+  Jan 31 11:00:00  3 s          latency  redis: queries took 1.0 s (normally 2 …
+> Jan 31 11:00:00  open 60 min  latency  pg: queries took 1.0 s (normally 2 ms)…
+
+  SERVICE  STATE       SCORE        LAST ANOMALY  BLAMED
+  mail     no samples  -            -             -
+  web      calm         1.2 / 10.0  -             -
+
+
+────────────────────────────────────────────────────────────────────────────────
+Incident older  2 services
+pg: queries took 1.0 s (normally 2 ms); web waited on it
+Less likely: web: it was busy
+
+
+↑↓ select   o open page   / filter   p pause   q quit
+`
+	if got := v.text(80, 18); got != want {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+	for _, step := range [][2]string{{"", "/incidents/older"}, {"k", "/incidents/newer"}, {"jj", "/service?name=mail"}, {"g/redis\r", "/incidents/newer"}} {
+		v.enter(step[0])
+		v.update(s, nil)
+		if _, fragment := v.link(); fragment != step[1] || v.enter("o") != open {
+			t.Errorf("after %q it would open %s, want %s", step[0], fragment, step[1])
+		}
+	}
+}
+
 func TestAnImpactAndANewLevelAreShown(t *testing.T) {
 	slow := calm("cart")
 	slow.LastIncident = &live.Incident{
@@ -129,7 +181,7 @@ func holds(t *testing.T, v *view, cells, height int) {
 	bad := slices.ContainsFunc(lines, func(l line) bool {
 		return (line{{text: l.String()}}).cells() > cells || strings.ContainsFunc(l.String(), func(r rune) bool { return !unicode.IsPrint(r) })
 	})
-	hidden := cells > 5 && height > 12 && len(v.rows) > 0 && !strings.Contains(v.text(cells, height), "\n> ")
+	hidden := cells > 5 && height > 14 && len(v.rows) > 0 && !strings.Contains(v.text(cells, height), "\n> ")
 	if len(lines) != height || bad || hidden {
 		t.Fatalf("in %d by %d:\n%s", cells, height, v.text(cells, height))
 	}
@@ -153,6 +205,11 @@ func TestAnyNamesFitAnyScreenAndStayText(t *testing.T) {
 			r.Trend = slices.Repeat(live.Values{r.Score - 2, math.NaN(), math.Inf(1)}, random.IntN(30))
 			r.LastIncident = &live.Incident{Finding: name(), Top: []live.Blame{{Metric: name()}}}
 			s.Services, s.Notes = append(s.Services, r), []string{name()}
+		}
+		for range random.IntN(3) * random.IntN(9) {
+			in := incidentOf(name(), name(), time.Duration(random.IntN(3))*time.Hour)
+			in.Impacts = []lmap.Impact{lmap.Impact(name())}
+			s.Incidents = append(s.Incidents, in)
 		}
 		s.ofCluster = random.IntN(2) == 0
 		v.update(s, nil)

@@ -77,7 +77,7 @@ function stateOfLink(failure) {
   if (!status) return ['', '', ''];
   if (status.store?.error) return ['anomalous', 'Error', `The hub’s store fails, so new incidents may be missing: ${status.store.error}`];
   if (status.nodes.some(node => node.detached)) return ['pending', 'No shim', 'The agent has no session with its shim. Start microview shim, or see the cause in the agent’s log.'];
-  if (status.restricted && !status.namespaces.length) return ['pending', 'Live', 'Your token may see none of the namespaces that microview watches. Ask for the right to list their lmaps.'];
+  if (status.restricted && !status.namespaces.length) return ['pending', 'Live', 'Your token may see none of the namespaces that microview watches. Ask for the role microview-incident-reader there.'];
   const silent = status.nodes.filter(node => node.silent).map(node => node.name);
   if (silent.length) return ['pending', 'Live', `${count(silent.length, 'node')} fell silent: ${listOf(silent)}. Faults there go unseen until the agent is back.`];
   return ['calm', 'Live', ''];

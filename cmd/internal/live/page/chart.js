@@ -32,7 +32,7 @@ export class Chart {
     this.area.style.height = `${height}px`;
     this.area.addEventListener('mousedown', () => { this.#dragging = true; }, true);
     this.note = el('p.note', { hidden: '' });
-    this.node = el('figure.card', {}, el('figcaption.bar', {}, this.title, this.reading, ...keys), this.area, this.note);
+    this.node = el('figure.card', {}, el('figcaption.bar', {}, this.title, this.reading, keys.length ? el('span.bar', {}, ...keys) : ''), this.area, this.note);
     this.resizes = new ResizeObserver(() => this.#resize());
     this.resizes.observe(this.area);
     this.scrolls = new IntersectionObserver(entries => {

@@ -13,9 +13,10 @@ const anomaliesAPage = 6;
 
 // anomalyCard shows one anomaly's most telling series, and on request all of them with its score.
 function anomalyCard(first, path, timeline, redraw) {
+  const name = el('h3', {}, el('a', { href: serviceLink(first.service, first.node) }, first.service));
   const head = el('span.bar.grow'), figures = el('div'), note = el('p.empty', {}, 'Loading…'), cut = el('p.problems');
   const toggle = el('button', { hidden: '', 'aria-expanded': false, click: () => { expanded = !expanded; plot(); } });
-  const card = { node: el('section.card.evidence', { tabindex: -1 }, el('div.bar', {}, head, toggle), cut, figures, note), charts: [] };
+  const card = { node: el('section.card.evidence', { tabindex: -1 }, el('div.bar', {}, name, head, toggle), cut, figures, note), charts: [] };
   let anomaly = first, answer, ticks, expanded = false;
 
   function chartOf(series) {
@@ -43,11 +44,10 @@ function anomalyCard(first, path, timeline, redraw) {
 
   card.update = latest => {
     anomaly = latest;
-    const { service, node, start, end, moments, role, isCause, adopted } = anomaly;
+    const { node, start, end, moments, role, isCause, adopted } = anomaly;
     const impacts = [...new Set((moments ?? []).map(moment => moment.impact).filter(Boolean))];
     const when = `${node ? `on ${node}, ` : ''}from ${clock(seconds(start), 1)}, ${end ? `for ${lengthOf(anomaly)}` : 'still open'}${adopted ? ', and became the new level' : ''}`;
     draw(head, [impacts, when, role], () => [
-      el('h3', {}, el('a', { href: serviceLink(service, node) }, service)),
       el(isCause ? 'span.tag.open' : 'span.tag.unsure', {}, role), ...impactTags(impacts), el('span.quiet', {}, when),
     ]);
   };

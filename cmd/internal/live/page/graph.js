@@ -4,8 +4,7 @@ import { el } from './dom.js';
 const boxWidth = 150, boxHeight = 48, columnGap = 56, rowGap = 14, margin = 6;
 // The suspects and the affected services come first. Their healthy neighbours fill up to mostWithNeighbours.
 const mostServices = 24, mostWithNeighbours = 12;
-// So many characters fit on the first and the second line of a box.
-const nameLength = 15, roleLength = 22;
+const padding = 12, nameFont = '600 14px system-ui, sans-serif', roleFont = '11.5px system-ui, sans-serif';
 
 const effects = {
   waited: 'waited on it', failed: 'failed with it', lost_traffic: 'lost traffic', starved: 'waited for the CPU', hosted: 'ran on that node',
@@ -18,7 +17,17 @@ export function roleOf(isCause, uncertain, affected) {
   return affected ? effects[affected.effect] ?? 'affected' : 'no anomaly';
 }
 
-const cut = (text, most) => text.length > most ? `${text.slice(0, most - 1)}…` : text;
+const ruler = document.createElement('canvas').getContext('2d');
+
+// fit shortens a text to the width of a box, because SVG would let it run over.
+function fit(text, font) {
+  ruler.font = font;
+  const fits = candidate => ruler.measureText(candidate).width <= boxWidth - 1.5 * padding;
+  if (fits(text)) return text;
+  const kept = [...text].slice(0, 40);
+  while (!fits(`${kept.join('')}…`)) kept.pop();
+  return `${kept.join('')}…`;
+}
 
 // shortName is a workload's name without its namespace and kind, unless another service would then look the same.
 function shortName(name, all) {
@@ -101,7 +110,7 @@ export function callGraph({ suspects, uncertain, affected, calls: allCalls }, ch
 
   function box([name, { x, y }]) {
     const own = affected.find(other => other.service === name), isCause = suspects.includes(name), role = roleOf(isCause, uncertain, own);
-    const detail = isCause && own?.impacts?.length ? `${role}: ${own.impacts[0]}` : role;
+    const detail = isCause && !uncertain && own?.impacts?.length ? `${role}: ${own.impacts[0]}` : role;
     const keydown = event => {
       if (event.key !== 'Enter' && event.key !== ' ') return;
       event.preventDefault();
@@ -110,7 +119,7 @@ export function callGraph({ suspects, uncertain, affected, calls: allCalls }, ch
     const control = own ? { role: 'button', tabindex: 0, click: () => choose(name), keydown } : { role: 'img' };
     return el(isCause ? 'g.box.cause' : own ? 'g.box.victim' : 'g.box', { transform: `translate(${x} ${y - boxHeight / 2})`, 'data-service': name, ...control },
       el('title', {}, `${name}: ${role}`), el('rect', { width: boxWidth, height: boxHeight, rx: 8 }),
-      el('text.name', { x: 12, y: 21 }, cut(shortName(name, names), nameLength)), el('text.role', { x: 12, y: 37 }, cut(detail, roleLength)));
+      el('text.name', { x: padding, y: 21 }, fit(shortName(name, names), nameFont)), el('text.role', { x: padding, y: 37 }, fit(detail, roleFont)));
   }
 
   const picture = el('svg', { viewBox: `0 0 ${width} ${height}`, width, role: 'group', 'aria-label': 'Call graph' },
@@ -119,4 +128,10 @@ export function callGraph({ suspects, uncertain, affected, calls: allCalls }, ch
   picture.style.minWidth = `${0.75 * width}px`;
   const left = involved.length - mostServices;
   return [picture, left > 0 ? el('p.quiet', {}, `${left} more are not drawn.`) : ''];
+}
+
+// centreOnCause scrolls a graph that is larger than its frame, without scrolling the page.
+export function centreOnCause(frame) {
+  const box = frame.querySelector('.cause').getBoundingClientRect(), view = frame.getBoundingClientRect();
+  frame.scrollBy(box.x - view.x - (view.width - box.width) / 2, box.y - view.y - (view.height - box.height) / 2);
 }

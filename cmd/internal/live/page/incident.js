@@ -3,7 +3,7 @@ import { draw, el, say } from './dom.js';
 import { downloadButton } from './download.js';
 import { evidenceList } from './evidence.js';
 import { capital, count, fullMoment, lengthOf } from './format.js';
-import { callGraph } from './graph.js';
+import { callGraph, centreOnCause } from './graph.js';
 import { sentenceOf, stateTag } from './incidents.js';
 import { incidentLink, serviceLink } from './links.js';
 import { impactTags } from './status.js';
@@ -63,7 +63,7 @@ export function incidentView(id, signal) {
       el('section.card.data', {}, el('div.bar', {}, el('h2.grow', {}, 'Data'),
         downloadButton('Download evidence', () => [`${path}/csv`], failure), downloadButton('Download calls', () => [`${path}/calls`], failure)), command, failure)));
 
-  function describe() {
+  function describe(isFirst) {
     const { service, services, affected, moreAffected = 0, calls = [], uncertain } = incident;
     document.title = `${service} · Incident · microview`;
     draw(facts, [incident.start, incident.end, incident.impacts, incident.mergedInto], () => factsOf(incident));
@@ -73,16 +73,18 @@ export function incidentView(id, signal) {
     draw(causes, { causes: incident.causes, uncertain, watched: (affected ?? []).map(other => other.service) }, causesOf);
     const suspects = incident.causes.slice(0, uncertain ? 2 : 1).map(cause => cause.service);
     draw(graph, { suspects, uncertain, affected: affected ?? [], calls }, data => callGraph(data, evidence.reveal));
-    say(graphNote, `${count(services.length + moreAffected, 'service')}. ${calls.length ? 'An arrow points to the callee.' : 'No call between them is known.'}`);
+    if (isFirst) centreOnCause(graph);
+    say(graphNote, `${count(services.length + moreAffected, 'service')}. ${calls.length ? 'An arrow points to the callee.' : 'No calls are known.'}`);
     draw(traces, incident.traces ?? [], tracesOf);
-    say(command, `microview explain incident-${incident.id}.csv --calls calls-${incident.id}.csv --at ${incident.start}`);
+    say(command, `microview explain incident-${incident.id}.csv --calls calls-${incident.id}.csv --at ${new Date(incident.start).toISOString()}`);
   }
 
   poll(signal, 1000, async () => {
+    const isFirst = !incident;
     incident = await call(path);
     if (signal.aborted) return;
     body.hidden = false;
-    describe();
+    describe(isFirst);
     await evidence.update(incident);
   }, showRefusals(refusal));
   return { title: 'Incident', press: timeline.press, nodes: [refusal, body] };

@@ -17,6 +17,6 @@ export function loginView(reason, done) {
     el('p.problems', {}, isSecureContext ? '' : 'This page is not served over HTTPS, so the token would cross the network unencrypted.'),
     el('label', { for: 'token' }, 'Token'), field, problem,
     el('button.primary', {}, 'Sign in'),
-    el('p.quiet', {}, 'For a service account, get one with ', el('code', {}, 'kubectl create token NAME'), '.'));
+    el('p.quiet', {}, 'For a service account, get one with ', el('code', {}, 'kubectl create token NAME --audience microview-page'), '.'));
   return { title: 'Sign in', nodes: [form] };
 }
