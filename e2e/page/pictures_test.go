@@ -28,7 +28,7 @@ func TestPictures(t *testing.T) {
 	}
 	inject("latency-catalog", "catalog")
 	// The first fault must have left the evidence of the second.
-	time.Sleep(25 * time.Second)
+	time.Sleep(30 * time.Second)
 	id := inject("errors-payment", "payment")
 	b.await("!$('.incidents a.open')")
 	b.photograph(filepath.Join(*pictures, "overview.png"), "document.body.offsetHeight")

@@ -7,13 +7,13 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
 	"slices"
 	"time"
 
 	"github.com/microview-io/microview/hub/internal/nodes"
 	"github.com/microview-io/microview/hub/internal/store"
 	"github.com/microview-io/microview/internal/hubapi"
+	"github.com/microview-io/microview/internal/hubwire"
 	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/internal/nodeapi"
 	"github.com/microview-io/microview/internal/series/chart"
@@ -21,9 +21,6 @@ import (
 
 // maxAnomalies is as many as one agent remembers.
 const maxAnomalies = 500
-
-// anomalyID matches what can be an anomaly's ID, and so cannot lead to another route of an agent.
-var anomalyID = regexp.MustCompile(`^[\w-]{1,64}$`)
 
 func (s *server) anomalies(r *request) (hubapi.Anomalies, error) {
 	candidates, err := s.chosenNodes(r)
@@ -62,7 +59,12 @@ func (s *server) anomaly(r *request) (hubapi.AnomalyDetail, error) {
 		return hubapi.AnomalyDetail{}, err
 	}
 	// Only the store says whose an anomaly is, and it has each within a moment of its start.
-	if !anomalyID.MatchString(id) || !r.sight.sees(stored.Namespace) {
+	if !r.sight.sees(stored.Namespace) {
+		return hubapi.AnomalyDetail{}, gone
+	}
+	// The agent knows a later spell by its anomaly's ID. Checking that keeps it from leading to another route.
+	id = cmp.Or(stored.SpellOf, id)
+	if hubwire.CheckID(id) != nil {
 		return hubapi.AnomalyDetail{}, gone
 	}
 	visible, err := s.visibleNodes(r)

@@ -12,8 +12,9 @@ export const key = (kind, ...text) => el(`span.key.${kind}`, {}, ...text);
 export class Chart {
   // marks may have a normal range and scrapes.
   marks = {};
-  // ticks, if set, are drawn in place of the timeline's.
+  // ticks, if set, are drawn in place of the timeline's, and alarms are shaded in place of those that the ticks have.
   ticks;
+  alarms;
   format = inUnit('');
   #plot;
   #inSight = true;
@@ -70,7 +71,7 @@ export class Chart {
     this.#sparse = part === 'mean' || part === 'quantile';
     this.#range = range;
     this.#data = this.metric == null ? [ticks.times, ticks.scores, ticks.thresholds] : [ticks.times, ticks.series.get(this.metric) ?? [], []];
-    this.#alarms = ticks.alarms();
+    this.#alarms = this.alarms ?? ticks.alarms();
     this.#draw();
   }
 

@@ -31,7 +31,9 @@ function anomalyCard(first, path, timeline, redraw) {
     if (expanded || !shown.length) {
       charts.push(card.charts.find(chart => chart.metric == null) ?? new Chart(timeline, null, 100, key('threshold', 'threshold'), key('alarm', 'anomaly')));
     }
-    for (const chart of charts) chart.ticks = ticks;
+    // The ticks may reach into an alarm of another incident, which must not pass for a part of this one.
+    const alarms = [[seconds(anomaly.start), anomaly.end ? seconds(anomaly.end) : ticks.last]];
+    for (const chart of charts) Object.assign(chart, { ticks, alarms });
     const changed = charts.length !== card.charts.length || charts.some((chart, i) => chart !== card.charts[i]);
     if (changed) figures.replaceChildren(...charts.map(chart => chart.node));
     card.charts = charts;

@@ -14,7 +14,7 @@ const effects = {
 // roleOf says what part a service had in an incident.
 export function roleOf(isCause, uncertain, affected) {
   if (isCause) return uncertain ? 'possible cause' : 'cause';
-  return affected ? effects[affected.effect] ?? 'affected' : 'no anomaly';
+  return affected ? effects[affected.effect] ?? 'affected' : 'not in this incident';
 }
 
 const ruler = document.createElement('canvas').getContext('2d');

@@ -95,7 +95,7 @@ export function incidentsView(source, _, signal) {
     draw(names, [...seenNames].sort(), sorted => sorted.map(value => el('option', { value })));
     older.hidden = !cursor;
     note.hidden = all.length > 0;
-    say(summary, all.length ? `${all.length}${cursor ? ' shown' : ''}, ${open || 'none'} open` : '');
+    say(summary, all.length ? `${count(all.length, 'incident')}${cursor ? ' shown' : ''}, ${open || 'none'} open` : '');
     say(note, Object.values(query).some(Boolean) ? 'No incident matches this search. Give a service’s whole name, or clear the search to see them all.'
       : 'No incident so far. One opens when a service fails, slows down, stalls or runs short of a resource.');
   }
