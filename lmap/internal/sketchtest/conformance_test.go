@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"maps"
 	"os"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -134,6 +135,9 @@ func TestMergingEqualsSeeingBoth(t *testing.T) {
 	})
 }
 
+// bytesOfAFinding matches the end of a printed finding. The fixture is older than its last field, Bytes.
+var bytesOfAFinding = regexp.MustCompile(`(\} 0) [\d.e+]+\}`)
+
 // The fixture also pins the hashes, which two nodes must share to merge.
 func TestVersion1StillOpens(t *testing.T) {
 	const path = "testdata/v1.zip"
@@ -149,6 +153,9 @@ func TestVersion1StillOpens(t *testing.T) {
 	each(t, func(t *testing.T, name string, fresh func(uint64) subject) {
 		data, err := fs.ReadFile(archive, name)
 		s, want := fresh(0), fed(fresh(0), traffic).answer()
+		if name == "processor-flows" {
+			want = bytesOfAFinding.ReplaceAllString(want, "$1 0}")
+		}
 		if err = errors.Join(err, s.UnmarshalBinary(data)); err != nil || s.answer() != want {
 			t.Errorf("%v\ngot  %s\nwant %s", err, s.answer(), want)
 		}
