@@ -210,7 +210,7 @@ accuracy-causes: ## How often explain names the cause in PetShop's train- files.
 	go -C e2e test -tags accuracy -count=1 -v -run PetShop ./accuracy/causes $(FLAGS)
 
 .PHONY: accuracy-demo
-accuracy-demo: ## How often an incident names the demo's broken service, in 27 faults; 3 minutes. FLAGS=-keep=FOLDER keeps the run.
+accuracy-demo: ## How often an incident names the demo's broken service, in 27 faults; 3 minutes. FLAGS=-keep=FOLDER keeps the run, and -pause=D sets the time between faults.
 	go -C e2e test -tags accuracy -count=1 -timeout 60m -v -run Demo ./accuracy/causes $(FLAGS)
 
 accuracy: accuracy-detector accuracy-constants accuracy-sampling accuracy-sketches accuracy-causes accuracy-demo ## Every published accuracy figure; about 55 minutes.

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,11 +17,13 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
+	"github.com/microview-io/microview/cmd/internal/demo"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 
 var (
 	demoFaults = flag.Int("faults", 27, "how many of the demo's faults to play; its script has nine")
+	pause      = flag.Duration("pause", 0, "inject each fault this long after the last, through the page, in place of the script's 4 s")
 	keep       = flag.String("keep", "", "keep the demo's raw recording and its events in this `FOLDER`")
 )
 
@@ -64,19 +67,38 @@ func outcomesOf(t *testing.T, output string) (outcomes []outcome, beforeAnyFault
 	return outcomes, beforeAnyFault
 }
 
+// inject presses a fault's button, until the demo has warmed up and takes it.
+func inject(t *testing.T, address, id string) {
+	t.Helper()
+	testenv.Eventually(t, "the demo to take "+id, func() bool {
+		response, err := http.Post("http://"+address+"/api/v1/faults/"+id, "", nil)
+		return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusNoContent
+	})
+}
+
 func TestDemo(t *testing.T) {
 	rig.Build(t.TempDir())
 	folder := cmp.Or(*keep, t.TempDir())
 	check(t, os.MkdirAll(folder, 0o755))
-	demo := rig.Start(t, "demo", "--duration", "0", "--listen", ":0", "--output", "jsonl", "--record", filepath.Join(folder, "demo.mvr"))
+	address := rig.FreeAddress(t)
+	args := []string{"demo", "--duration", "0", "--listen", address, "--output", "jsonl", "--record", filepath.Join(folder, "demo.mvr")}
+	if *pause > 0 {
+		args = append(args, "--manual")
+	}
+	p := rig.Start(t, args...)
 	// The run ends as one more fault begins, so that the last has had as long as the others.
 	for n := range *demoFaults + 1 {
-		testenv.Eventually(t, "the next fault", func() bool { return strings.Count(demo.Out.String(), `"fault_start"`) > n })
+		if *pause > 0 {
+			testenv.Eventually(t, "the last fault's end", func() bool { return strings.Count(p.Out.String(), `"fault_end"`) == n })
+			time.Sleep(*pause)
+			inject(t, address, demo.Faults()[n%len(demo.Faults())].ID)
+		}
+		testenv.Eventually(t, "the next fault", func() bool { return strings.Count(p.Out.String(), `"fault_start"`) > n })
 	}
-	demo.Stop()
-	check(t, os.WriteFile(filepath.Join(folder, "demo.jsonl"), []byte(demo.Out.String()), 0o644))
+	p.Stop()
+	check(t, os.WriteFile(filepath.Join(folder, "demo.jsonl"), []byte(p.Out.String()), 0o644))
 
-	outcomes, beforeAnyFault := outcomesOf(t, demo.Out.String())
+	outcomes, beforeAnyFault := outcomesOf(t, p.Out.String())
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "fault\tbroken\tincidents\tafter\tfirst at the start\tat the end")
