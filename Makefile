@@ -31,8 +31,8 @@ lint tools: export GOGC := 400
 lint tools: export GOMEMLIMIT := 4GiB
 
 test: ## Every test that needs no root, emulator or cluster. RACE=1 adds the race detector.
-	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases go test $(if $(RACE),-race) -count=1 -p 1 -timeout 20m ./...
-	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases go -C e2e test $(if $(RACE),-race) -count=1 -p 1 -timeout 20m ./...
+	MICROVIEW_DATABASES=$(DATABASES_IF_ANY) go test $(if $(RACE),-race) -count=1 -p 1 -timeout 20m ./...
+	MICROVIEW_DATABASES=$(DATABASES_IF_ANY) go -C e2e test $(if $(RACE),-race) -count=1 -p 1 -timeout 20m ./...
 	go -C collector test $(if $(RACE),-race) -count=1 $(COMPONENTS)
 
 test-rdma: ## The verbs tests, on a real device or in emulated guests.
@@ -45,6 +45,8 @@ test-net: ## Live network sketches, across network namespaces. Needs root. FLAGS
 
 .PHONY: test-kernel bench-kernel accuracy-tiers
 DATABASES := scripts/debian-tree $$(dpkg --print-architecture) databases redis-server redis-tools postgresql mariadb-server
+# Without Debian's tools or a network, the tests that need PostgreSQL skip, except under CI=true.
+DATABASES_IF_ANY = $$(command -v apt-get >/dev/null && $(DATABASES) || true)
 test-kernel: ## What the kernel counts by eBPF, against what real clients did. Needs root. FLAGS go to the tests.
 	scripts/need-packages iproute2 nftables util-linux python3
 	go test -tags kernel -count=1 ./hostshim

@@ -87,7 +87,9 @@ func (t tier) steps() ([]func(context.Context) error, error) {
 	}), err
 }
 
-func postgresURL(address string) string { return "postgres://test@" + address + "/postgres?sslmode=disable" }
+func postgresURL(address string) string {
+	return "postgres://test@" + address + "/postgres?sslmode=disable"
+}
 
 func serveTier(setup string) error {
 	var t tier

@@ -1,5 +1,3 @@
-//go:build accuracy
-
 // Package causes_test prints how often the true cause of a fault is named, in public data and in the demo.
 package causes_test
 
@@ -12,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"text/tabwriter"
 	"time"
 
 	"github.com/microview-io/microview/cmd/internal/explain"
@@ -21,10 +18,7 @@ import (
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 
-var (
-	heldOut = flag.Bool("held-out", false, "score the test- files, on which nothing may be tuned, in place of the train- files")
-	list    = flag.Bool("list", false, "print the first three causes of each fault whose labelled cause is not first")
-)
+var list = flag.Bool("list", false, "print the first three causes of each fault whose labelled cause is not first")
 
 // rowInterval is the time between the data set's rows.
 const rowInterval = 5 * time.Minute
@@ -131,24 +125,10 @@ func (s setting) score(t *testing.T, faults []fault) (ours, baseline tally) {
 	return ours, baseline
 }
 
-func TestPetShop(t *testing.T) {
-	prefix := "train-"
-	if *heldOut {
-		prefix = "test-"
+func TestHeldOutCausesAreNamed(t *testing.T) {
+	faults := readFaults(t, "test-")
+	ours, baseline := setting{calls: true}.score(t, faults)
+	if 100*ours.first < 70*ours.faults || 100*ours.inThree < 85*ours.faults || ours.first <= baseline.first {
+		t.Errorf("first and in three: %v, where 70%% and 85%% are asked. The largest z-score has %v", ours, baseline)
 	}
-	faults := readFaults(t, prefix)
-	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "--at\tcalm\tcalls\texplain: first\tin three\tlargest z-score: first\tin three")
-	for _, rowsLate := range []int{0, -1, 1} {
-		for _, calm := range []bool{true, false} {
-			for _, calls := range []bool{true, false} {
-				ours, baseline := setting{calm: calm, calls: calls, rowsLate: rowsLate}.score(t, faults)
-				when := map[int]string{-1: "a row early", 0: "as labelled", 1: "a row late"}[rowsLate]
-				_, _ = fmt.Fprintf(table, "%s\t%t\t%t\t%v\t%v\n", when, calm, calls, ours, baseline)
-			}
-		}
-	}
-	check(t, table.Flush())
-	fmt.Printf("PetShop, the %d %s files\n%s", len(faults), prefix, &text)
 }
