@@ -64,6 +64,13 @@ func (f *incidentFlags) apply(cfg *hub.Config) {
 	cfg.URL = f.url.URL
 }
 
+// expectHost lets the page be reached by the name in the links.
+func (f *incidentFlags) expectHost(page *liveFlags) {
+	if f.url.URL != nil {
+		page.urlHost = f.url.URL.Hostname()
+	}
+}
+
 // hubFlags are those of hub.
 type hubFlags struct {
 	control, advertise               string
@@ -175,9 +182,7 @@ func (f *hubFlags) config(cmd *cobra.Command) (cfg hub.Config, err error) {
 	if err := cmp.Or(f.keeping.check(cmd, ""), f.live.check(cmd, cmp.Or(f.listen, f.cluster.login))); err != nil {
 		return cfg, err
 	}
-	if u := f.keeping.url.URL; u != nil {
-		f.live.hosts = append(f.live.hosts, u.Hostname())
-	}
+	f.keeping.expectHost(&f.live)
 	cfg = hub.Config{Listen: f.control, Advertise: f.advertise, StateDir: f.stateDir, Jaeger: f.live.jaeger.URL}
 	f.keeping.apply(&cfg)
 	cfg.Postgres, err = f.connectionString()

@@ -21,7 +21,9 @@ type liveFlags struct {
 	access string
 	memory int // MiB
 	hosts  []string
-	jaeger webAddress
+	// urlHost is that of --url.
+	urlHost string
+	jaeger  webAddress
 	// These are the demo's.
 	faults []live.Fault
 	inject func(id string) error
@@ -60,7 +62,7 @@ func (l *liveFlags) check(cmd *cobra.Command, listen string, ofUse ...string) er
 func (l *liveFlags) config(listen string, attached func() bool) live.Config {
 	host, _, _ := net.SplitHostPort(listen) // An address that is not valid is reported when it is listened on.
 	return live.Config{
-		History: live.NewHistory(l.memory << 20), Attached: attached, Hosts: append([]string{host}, l.hosts...),
+		History: live.NewHistory(l.memory << 20), Attached: attached, Hosts: append([]string{host, l.urlHost}, l.hosts...),
 		LocalOnly: l.access == "local", Jaeger: l.jaeger.URL, Faults: l.faults, Inject: l.inject,
 	}
 }

@@ -57,6 +57,7 @@ func watchCommand() *cobra.Command {
 			if flags.hub.address == "" {
 				flags.ownHub = &hub.Config{StateDir: memory.stateDir, Hooks: shimconfig.ShareHooks(&shim.Hooks)}
 				keeping.apply(flags.ownHub)
+				keeping.expectHost(&flags.live)
 			}
 			var services []string
 			if shim.SDKSocket == "" && shim.Discovery == nil {

@@ -193,8 +193,8 @@ func (a *agent) report(r incident.Report) {
 }
 
 // suffer reports a new anomaly with its evidence.
-func (a *agent) suffer(id, service string, waitsOn ...string) incident.Report {
-	r := incidenttest.Report(id, service, time.Now(), waitsOn...)
+func (a *agent) suffer(id, service string) incident.Report {
+	r := incidenttest.Report(id, service, time.Now())
 	a.report(r)
 	a.Evidence(incidenttest.Evidence(id, r.Start, 50))
 	return r

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -48,6 +49,10 @@ const lastRevision = 5
 type storm struct {
 	agents   []*agent
 	template incident.Evidence
+
+	mu sync.Mutex // guards began
+	// began has the start of each fault, by its cause.
+	began map[string][]time.Time
 }
 
 func stormService(application, depth int) string {
@@ -68,7 +73,7 @@ func callees(application, depth int) []string {
 }
 
 func newStorm(b *testing.B, address string) *storm {
-	s := &storm{template: incidenttest.Evidence("", time.Now(), ticksBefore+230)}
+	s := &storm{began: map[string][]time.Time{}, template: incidenttest.Evidence("", time.Now(), ticksBefore+230)}
 	for n := range *stormAgents {
 		s.agents = append(s.agents, startAgent(b, hublink.Config{Address: address, Node: fmt.Sprint("node-", n)}))
 	}
@@ -86,6 +91,10 @@ func newStorm(b *testing.B, address string) *storm {
 // fault reports the anomalies of one fault, as the witnesses of ten nodes would.
 func (s *storm) fault(application, round int) {
 	start := time.Now()
+	cause := stormService(application, chainLength-1)
+	s.mu.Lock()
+	s.began[cause] = append(s.began[cause], start)
+	s.mu.Unlock()
 	revision := 0
 	for i, step := range witnessSchedule {
 		time.Sleep(time.Until(start.Add(time.Duration(step.after) * time.Millisecond)))
@@ -145,6 +154,21 @@ func peakMiB(b *testing.B, pid int) float64 {
 	return kib / 1024
 }
 
+// reportDelays gives the time from a fault's first report to the hub's start of its incident.
+func reportDelays(b *testing.B, h *daemon, s *storm) {
+	var delays []float64
+	for _, started := range h.Events("incident_start") {
+		if faults := s.began[started.Service]; len(faults) > 0 {
+			delays = append(delays, started.Time.Sub(faults[0]).Seconds())
+			s.began[started.Service] = faults[1:]
+		}
+	}
+	slices.Sort(delays)
+	b.ReportMetric(float64(len(delays)), "right-causes")
+	b.ReportMetric(delays[len(delays)/2], "median-delay-s")
+	b.ReportMetric(delays[len(delays)*99/100], "p99-delay-s")
+}
+
 // BenchmarkStorm fails if any anomaly's last report or complete evidence is not in the database.
 func BenchmarkStorm(b *testing.B) {
 	b.Run("SQLite", func(b *testing.B) { weather(b, database{folder: b.TempDir()}) })
@@ -182,6 +206,7 @@ func weather(b *testing.B, db database) {
 			break
 		}
 	}
+	reportDelays(b, h, s)
 	h.Kill()
 
 	last := s.evidence("", len(s.template.Times), true)

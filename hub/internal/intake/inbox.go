@@ -4,6 +4,7 @@ package intake
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -14,8 +15,11 @@ import (
 )
 
 const (
-	// maxInboxBytes bounds what waits for the next transaction. Beyond it agents wait, and keep their reports themselves.
-	maxInboxBytes = 16 << 20
+	// These bound what waits for the store. Beyond them agents wait, and keep their reports themselves.
+	// There is room for the evidence that a thousand agents may have in flight, so that it holds up none of their streams.
+	maxReportBytes, maxEvidenceBytes = 16 << 20, 64 << 20
+	// evidencePerBatch keeps a transaction short, since the next one's incidents wait for it.
+	evidencePerBatch = 4 << 20
 	// messageOverhead is about what a message takes beside its encoding.
 	messageOverhead = 256
 	// maxHints bounds the calls that wait, and also the rollouts.
@@ -26,6 +30,10 @@ const (
 type Receipt struct {
 	number atomic.Uint64
 	risen  chan struct{}
+
+	// The inbox's lock guards these: the number of the last message that was put, and those of the evidence that still waits.
+	last    uint64
+	waiting []uint64
 }
 
 // NewReceipt returns one that acknowledges nothing yet.
@@ -36,6 +44,14 @@ func (r *Receipt) Number() uint64 { return r.number.Load() }
 
 // Risen is signalled when the number has changed.
 func (r *Receipt) Risen() <-chan struct{} { return r.risen }
+
+// taken returns the number up to which no message is left in the inbox.
+func (r *Receipt) taken() uint64 {
+	if len(r.waiting) > 0 {
+		return r.waiting[0] - 1
+	}
+	return r.last
+}
 
 func (r *Receipt) raise(number uint64) {
 	r.number.Store(number)
@@ -58,13 +74,15 @@ type Message struct {
 	Number  uint64
 }
 
+func (m *Message) bytes() int { return m.Size + messageOverhead }
+
 // placedStatus is a status with the number of messages that came before it.
 type placedStatus struct {
 	incident.NodeStatus
 	after int
 }
 
-// mail is all that came between two transactions.
+// mail is what one transaction takes: all that has come, but of the evidence only the oldest.
 type mail struct {
 	messages []Message
 	// statuses has only each node's latest, so that they take no more room while the store fails.
@@ -72,15 +90,19 @@ type mail struct {
 	calls    []incident.Call
 	rollouts []incident.Rollout
 	bytes    int
+	// acknowledgements has what each receipt is raised to once the mail is stored.
+	acknowledgements map[*Receipt]uint64
 }
 
 // Inbox holds what waits for the joiner. It is safe for concurrent use.
 type Inbox struct {
 	droppedHints prometheus.Counter
 
-	mu      sync.Mutex // guards all below
-	mail    mail
-	emptied chan struct{} // closed by take
+	mu            sync.Mutex // guards all below
+	mail          mail
+	evidence      []Message
+	evidenceBytes int
+	emptied       chan struct{} // closed by take
 }
 
 // NewInbox returns an empty inbox.
@@ -94,20 +116,34 @@ func NewInbox(metrics prometheus.Registerer) *Inbox {
 func (in *Inbox) Put(ctx context.Context, m Message) error {
 	for ctx.Err() == nil {
 		in.mu.Lock()
-		if in.mail.bytes < maxInboxBytes {
-			in.mail.messages = append(in.mail.messages, m)
-			in.mail.bytes += m.Size + messageOverhead
-			in.mu.Unlock()
-			return nil
-		}
+		added := in.add(m)
 		emptied := in.emptied
 		in.mu.Unlock()
+		if added {
+			return nil
+		}
 		select {
 		case <-ctx.Done():
 		case <-emptied:
 		}
 	}
 	return ctx.Err()
+}
+
+func (in *Inbox) add(m Message) bool {
+	switch {
+	case m.Evidence == nil && in.mail.bytes < maxReportBytes:
+		in.mail.messages = append(in.mail.messages, m)
+		in.mail.bytes += m.bytes()
+	case m.Evidence != nil && in.evidenceBytes < maxEvidenceBytes:
+		in.evidence = append(in.evidence, m)
+		in.evidenceBytes += m.bytes()
+		m.Receipt.waiting = append(m.Receipt.waiting, m.Number)
+	default:
+		return false
+	}
+	m.Receipt.last = m.Number
+	return true
 }
 
 // Status takes a node's status, after the messages that have been put so far.
@@ -145,7 +181,29 @@ func (in *Inbox) take() *mail {
 	defer in.mu.Unlock()
 	taken := in.mail
 	in.mail = mail{}
+	count := 0
+	for left := evidencePerBatch; left > 0 && count < len(in.evidence); count++ {
+		m := in.evidence[count]
+		taken.messages = append(taken.messages, m)
+		m.Receipt.waiting = m.Receipt.waiting[1:]
+		left -= m.bytes()
+		in.evidenceBytes -= m.bytes()
+	}
+	in.evidence = slices.Delete(in.evidence, 0, count)
+	taken.acknowledgements = map[*Receipt]uint64{}
+	for _, m := range taken.messages {
+		taken.acknowledgements[m.Receipt] = m.Receipt.taken()
+	}
 	close(in.emptied)
 	in.emptied = make(chan struct{})
 	return &taken
+}
+
+// clear drops what an earlier term's sessions have left.
+func (in *Inbox) clear() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.mail = mail{}
+	in.evidence = nil
+	in.evidenceBytes = 0
 }

@@ -52,7 +52,7 @@ func (w *Writer) Restore(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	w.Inbox.take()
+	w.Inbox.clear()
 	w.joiner = join.New()
 	w.joiner.Restore(time.Now(), incidents, members)
 	w.Stored(join.Changes{Members: members})
@@ -203,11 +203,7 @@ func (w *Writer) acknowledge() {
 	if !w.batch.Empty() {
 		w.Stored(join.Changes{Events: w.events, Members: w.batch.Members})
 	}
-	last := map[*Receipt]uint64{}
-	for _, m := range w.mail.messages {
-		last[m.Receipt] = m.Number
-	}
-	for receipt, number := range last {
+	for receipt, number := range w.mail.acknowledgements {
 		receipt.raise(number)
 	}
 	w.mail = nil
