@@ -24,6 +24,7 @@ import (
 	_ "google.golang.org/grpc/encoding/gzip" // the collector's exporter uses it
 
 	"github.com/microview-io/microview/internal/testkit/testenv"
+	"github.com/microview-io/microview/internal/tracespb"
 )
 
 var costTime = flag.Duration("cost", 0, "how long to measure the collector's cost in each case; 0 leaves it out")
@@ -41,26 +42,39 @@ func TestCost(t *testing.T) {
 	if *costTime == 0 {
 		t.Skip("give -cost")
 	}
-	for _, compression := range []string{"gzip", "none"} {
+	for _, c := range []struct{ keep, wait, compression string }{{"symptoms", "3s", "gzip"}, {"all", "1s", "gzip"}, {"all", "1s", "none"}} {
 		for _, alarmed := range [][]string{nil, costServices} {
-			t.Run(fmt.Sprintf("%s,%d anomalous", compression, len(alarmed)), func(t *testing.T) {
-				sink, overlay := startSink(t), "exporters::otlp_grpc::compression: "+compression
-				stock, ours := startCollector(t, sink.address, overlay, withoutOurs), startCollector(t, sink.address, overlay)
+			t.Run(fmt.Sprintf("%s,%s,%d anomalous", c.keep, c.compression, len(alarmed)), func(t *testing.T) {
+				sink, overlay := startSink(t), "exporters::otlp_grpc::compression: "+c.compression
+				tail := fmt.Sprintf("processors::microview: {keep: %s, wait: %s}", c.keep, c.wait)
+				stock, ours := startCollector(t, sink.address, overlay, withoutOurs), startCollector(t, sink.address, overlay, tail)
 				agent := startAgent(t, ours)
+				connectHub(t, ours)
 				for _, service := range alarmed {
 					agent.say(service, true)
 				}
-				sent := feed(t, 3*time.Second, stock, ours)
+				sent := feed(t, 5*time.Second, stock, ours)
 				stockCPU, ourCPU := -cpuSeconds(t, stock), -cpuSeconds(t, ours)
 				sent += feed(t, *costTime, stock, ours)
 				stockCPU, ourCPU = stockCPU+cpuSeconds(t, stock), ourCPU+cpuSeconds(t, ours)
 				testenv.Eventually(t, "every span", func() bool { return sink.spans.Load() == 2*sent })
-				fmt.Printf("Export with %s, %d of 5 services anomalous: CPU %.1f%% -> %.1f%% of a core (%+.0f%%), peak memory %d -> %d MiB, %d spans marked\n",
-					compression, len(alarmed), 100*stockCPU/costTime.Seconds(), 100*ourCPU/costTime.Seconds(), 100*(ourCPU/stockCPU-1),
+				fmt.Printf("Keeping %s, export with %s, %d of 5 services anomalous: CPU %.1f%% -> %.1f%% of a core (%+.0f%%), peak memory %d -> %d MiB, %d spans marked\n",
+					c.keep, c.compression, len(alarmed), 100*stockCPU/costTime.Seconds(), 100*ourCPU/costTime.Seconds(), 100*(ourCPU/stockCPU-1),
 					peakMiB(t, stock), peakMiB(t, ours), total(t, ours.metrics, "otelcol_microview_spans_marked"))
 			})
 		}
 	}
+}
+
+// connectHub opens a hub's stream, which makes the collector look for calls.
+func connectHub(t *testing.T, c *collector) {
+	conn, err := grpc.NewClient(c.windows, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	check(t, err)
+	t.Cleanup(func() { conn.Close() })
+	stream, err := tracespb.NewIncidentsClient(conn).Exchange(t.Context())
+	check(t, err)
+	_, err = stream.Header()
+	check(t, err)
 }
 
 // feed sends each collector the same batches, and returns the number of spans.
