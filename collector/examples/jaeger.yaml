@@ -1,4 +1,4 @@
-# A stock Jaeger 2 that keeps each marked trace whole, and 1% of the rest.
+# A stock Jaeger 2 that keeps each marked trace whole, and 0.5% of the rest.
 # For your own Jaeger, copy the tail_sampling processor, and list it in the pipeline.
 processors:
   tail_sampling:
@@ -19,7 +19,7 @@ processors:
         boolean_attribute: { key: microview.bystander, value: true }
       - name: base
         type: probabilistic
-        probabilistic: { sampling_percentage: 1 }
+        probabilistic: { sampling_percentage: 0.5 }
   batch:
 
 receivers:

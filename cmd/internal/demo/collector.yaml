@@ -24,7 +24,7 @@ processors:
         boolean_attribute: { key: microview.bystander, value: true }
       - name: base
         type: probabilistic
-        probabilistic: { sampling_percentage: 1 }
+        probabilistic: { sampling_percentage: 0.5 }
   batch:
 exporters:
   otlp_grpc:

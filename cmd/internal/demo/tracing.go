@@ -50,7 +50,7 @@ func startTracing(ctx context.Context, cfg *Config) (tracing shop.Tracing, stop 
 	}
 	cfg.Agent.Hooks[resource.Name] = hook
 	cfg.ShareHook(&resource)
-	_, _ = fmt.Fprintf(cfg.Stderr, "The failed and slow traces of each anomaly, and 1%% of the rest, reach %s about 15 s later.\n"+
+	_, _ = fmt.Fprintf(cfg.Stderr, "The failed and slow traces of each anomaly, and 0.5%% of the rest, reach %s about 15 s later.\n"+
 		"In Jaeger, search for the tag microview.incident.id=ID, or microview.anomaly=true.\n",
 		cfg.OTLP.Address())
 	return shop.Tracing{Endpoint: shop.Endpoint{URL: "http://" + c.otlp, GRPC: true}, Probability: 1}, func() {

@@ -28,7 +28,7 @@ var (
 	practice = flag.Bool("practice", false, "play other faults, for tuning a sampler without fitting it to the published ones")
 )
 
-// stockTail keeps errors, traces of over 50 ms, and the same base rate as ours.
+// stockTail keeps errors, traces of over 50 ms, and 1% of the rest.
 const stockTail = `processors::tail_sampling::policies: [
 	{name: errors, type: status_code, status_code: {status_codes: [ERROR]}},
 	{name: slow, type: latency, latency: {threshold_ms: 50}},
@@ -74,24 +74,31 @@ type mode struct {
 func (m *mode) whole(r shop.Request) bool { return m.kept[r.ID] == 2*r.Served-1 }
 
 func TestComparison(t *testing.T) {
-	one, twenty, stock, head, tail := startJaeger(t, keepAll), startJaeger(t, keepAll), startJaeger(t, stockTail), startJaeger(t, keepAll), startJaeger(t)
-	symptom := startJaeger(t)
+	one, twenty, stock, head, tail := startJaeger(t, keepAll), startJaeger(t, keepAll), startJaeger(t, stockTail), startJaeger(t, keepAll), startJaeger(t, onePercent)
+	// The shipped Jaeger has a lower base rate than the stock policy, so the same marks also go to one with an equal rate.
+	symptom, equal := startJaeger(t), startJaeger(t, onePercent)
 	// The head has a collector of its own, which learns only from what the head has sampled.
 	headCollector := startCollector(t, head.otlp)
 	// The example keeps symptoms, and a processor with no settings keeps all.
 	tailCollector := startCollector(t, symptom.otlp, fmt.Sprintf(`{processors: {microview/all: {}},
-		exporters: {otlp_grpc/stock: {endpoint: %q, tls: {insecure: true}}, otlp_grpc/all: {endpoint: %q, tls: {insecure: true}}},
+		exporters: {
+			otlp_grpc/stock: {endpoint: %q, tls: {insecure: true}},
+			otlp_grpc/all: {endpoint: %q, tls: {insecure: true}},
+			otlp_grpc/equal: {endpoint: %q, tls: {insecure: true}}},
 		service: {pipelines: {
+			traces: {exporters: [otlp_grpc, otlp_grpc/equal]},
 			traces/stock: {receivers: [otlp], processors: [batch], exporters: [otlp_grpc/stock]},
-			traces/all: {receivers: [otlp], processors: [microview/all, batch], exporters: [otlp_grpc/all]}}}}`, stock.otlp, tail.otlp))
+			traces/all: {receivers: [otlp], processors: [microview/all, batch], exporters: [otlp_grpc/all]}}}}`, stock.otlp, tail.otlp, equal.otlp))
 	stockPolicy := &mode{name: "Stock tail: errors, and over 50 ms", jaeger: stock, firstHop: tailCollector.metrics}
-	ourSymptoms := &mode{name: "Our tail, keeping symptoms", jaeger: symptom, firstHop: tailCollector.metrics}
+	ourSymptoms := &mode{name: "Our tail, keeping symptoms and 0.5%", jaeger: symptom, firstHop: tailCollector.metrics}
 	ourHead := &mode{name: "Our head, with the Go sampler", jaeger: head, firstHop: headCollector.metrics}
-	ourTail := &mode{name: "Our tail, keeping all", jaeger: tail, firstHop: tailCollector.metrics}
+	ourTail := &mode{name: "Our tail, keeping all and 1%", jaeger: tail, firstHop: tailCollector.metrics}
 	modes := []*mode{
 		{name: "Random head, 1%", jaeger: one, firstHop: one.metrics},
 		{name: "Random head, 20%", jaeger: twenty, firstHop: twenty.metrics},
-		stockPolicy, ourHead, ourTail, ourSymptoms,
+		stockPolicy, ourHead, ourTail,
+		{name: "Our tail, keeping symptoms and 1%", jaeger: equal, firstHop: tailCollector.metrics},
+		ourSymptoms,
 	}
 
 	to := func(address string) shop.Endpoint { return shop.Endpoint{URL: "http://" + address, GRPC: true} }
@@ -126,7 +133,7 @@ func TestComparison(t *testing.T) {
 	}
 	headCollector.Stop()
 	tailCollector.Stop()
-	settle(t, one, twenty, stock, head, tail, symptom)
+	settle(t, one, twenty, stock, head, tail, symptom, equal)
 	// These are the requests that were kept as symptoms or with them, and those that were only bystanders.
 	marked, bystanders := map[string]bool{}, map[string]bool{}
 	for _, m := range modes {

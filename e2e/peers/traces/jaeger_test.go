@@ -20,6 +20,12 @@ import (
 // keepAll takes the tail sampler out of the shipped Jaeger.
 const keepAll = `service::pipelines::traces::processors: [batch]`
 
+// onePercent gives the shipped Jaeger the chart's default base rate in place of its own.
+const onePercent = `processors::tail_sampling::policies: [
+	{name: anomaly, type: boolean_attribute, boolean_attribute: {key: microview.anomaly, value: true}},
+	{name: bystander, type: boolean_attribute, boolean_attribute: {key: microview.bystander, value: true}},
+	{name: base, type: probabilistic, probabilistic: {sampling_percentage: 1}}]`
+
 type jaeger struct{ otlp, query, metrics string }
 
 func startJaeger(t *testing.T, overlays ...string) jaeger {

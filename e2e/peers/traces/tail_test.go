@@ -42,13 +42,13 @@ func TestJaegerKeepsMarkedTracesWholeAndFindsThem(t *testing.T) {
 	frontend.flush(t)
 	cart.flush(t)
 	agent.say("cart", true)
-	for range 2000 {
+	for range 4000 {
 		frontend.request("browse", catalog)
 	}
 	frontend.flush(t)
 	catalog.flush(t)
 	agent.say("cart", false)
-	testenv.Eventually(t, "the spans to reach Jaeger", func() bool { return total(t, j.metrics, "otelcol_receiver_accepted_spans") == 4002 })
+	testenv.Eventually(t, "the spans to reach Jaeger", func() bool { return total(t, j.metrics, "otelcol_receiver_accepted_spans") == 8002 })
 	settle(t, j)
 
 	for key, value := range map[string]string{
@@ -60,7 +60,7 @@ func TestJaegerKeepsMarkedTracesWholeAndFindsThem(t *testing.T) {
 		}
 	}
 	if n := len(j.search(t, "catalog", nil)); n < 2 || n > 60 {
-		t.Errorf("%d of 2000 unmarked traces were kept, want about 20", n)
+		t.Errorf("%d of 4000 unmarked traces were kept, want about 20", n)
 	}
 
 	t.Log("an unmarked span that comes after the decision still joins its trace")
