@@ -75,7 +75,7 @@ func TestAStreamOutlivesABadMembership(t *testing.T) {
 	if err := errors.Join(err, hub.CloseSend()); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := hub.Recv(); !errors.Is(err, io.EOF) || s.windows.Incident(&window.Window{Anomaly: "carts"}) != "good" {
+	if _, err := hub.Recv(); !errors.Is(err, io.EOF) || s.windows.Incident(&window.Window{Anomaly: "carts"}, time.Now()) != "good" {
 		t.Errorf("the stream ended with %v, or the good membership was lost", err)
 	}
 }

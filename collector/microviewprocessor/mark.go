@@ -152,7 +152,7 @@ func (m *marker) incident(windows []*window.Window, span ptrace.Span) (id string
 		if w.Score <= highest || !w.Overlaps(from, to) {
 			continue
 		}
-		if incident := m.windows.Incident(w); incident != "" {
+		if incident := m.windows.Incident(w, to); incident != "" {
 			id = incident
 			highest = w.Score
 		}

@@ -236,12 +236,14 @@ func (x *Memberships) GetMemberships() []*Membership {
 	return nil
 }
 
-// Membership replaces what was said of its anomaly before.
+// Membership replaces what was said of its anomaly with the same since.
 type Membership struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Anomaly string                 `protobuf:"bytes,1,opt,name=anomaly,proto3" json:"anomaly,omitempty"`
 	// incident is empty if the anomaly belongs to none any more.
-	Incident      string `protobuf:"bytes,2,opt,name=incident,proto3" json:"incident,omitempty"`
+	Incident string `protobuf:"bytes,2,opt,name=incident,proto3" json:"incident,omitempty"`
+	// since is set for a later spell of harm, which may be of another incident. It is on the agent's clock.
+	Since         *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=since,proto3" json:"since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -288,6 +290,13 @@ func (x *Membership) GetIncident() string {
 		return x.Incident
 	}
 	return ""
+}
+
+func (x *Membership) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
 }
 
 type Calls struct {
@@ -523,11 +532,12 @@ const file_traces_proto_rawDesc = "" +
 	"\aanomaly\x18\v \x01(\tR\aanomaly\"\x11\n" +
 	"\x0fPublishResponse\"P\n" +
 	"\vMemberships\x12A\n" +
-	"\vmemberships\x18\x01 \x03(\v2\x1f.microview.traces.v1.MembershipR\vmemberships\"B\n" +
+	"\vmemberships\x18\x01 \x03(\v2\x1f.microview.traces.v1.MembershipR\vmemberships\"t\n" +
 	"\n" +
 	"Membership\x12\x18\n" +
 	"\aanomaly\x18\x01 \x01(\tR\aanomaly\x12\x1a\n" +
-	"\bincident\x18\x02 \x01(\tR\bincident\"8\n" +
+	"\bincident\x18\x02 \x01(\tR\bincident\x120\n" +
+	"\x05since\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\"8\n" +
 	"\x05Calls\x12/\n" +
 	"\x05calls\x18\x01 \x03(\v2\x19.microview.traces.v1.CallR\x05calls\"6\n" +
 	"\x04Call\x12\x16\n" +
@@ -581,20 +591,21 @@ var file_traces_proto_depIdxs = []int32{
 	9,  // 1: microview.traces.v1.Window.end:type_name -> google.protobuf.Timestamp
 	10, // 2: microview.traces.v1.Window.lease:type_name -> google.protobuf.Duration
 	3,  // 3: microview.traces.v1.Memberships.memberships:type_name -> microview.traces.v1.Membership
-	5,  // 4: microview.traces.v1.Calls.calls:type_name -> microview.traces.v1.Call
-	8,  // 5: microview.traces.v1.Strategy.boosts:type_name -> microview.traces.v1.Strategy.BoostsEntry
-	10, // 6: microview.traces.v1.Strategy.lease:type_name -> google.protobuf.Duration
-	0,  // 7: microview.traces.v1.Windows.Publish:input_type -> microview.traces.v1.Window
-	2,  // 8: microview.traces.v1.Incidents.Exchange:input_type -> microview.traces.v1.Memberships
-	6,  // 9: microview.traces.v1.Sampling.Watch:input_type -> microview.traces.v1.WatchRequest
-	1,  // 10: microview.traces.v1.Windows.Publish:output_type -> microview.traces.v1.PublishResponse
-	4,  // 11: microview.traces.v1.Incidents.Exchange:output_type -> microview.traces.v1.Calls
-	7,  // 12: microview.traces.v1.Sampling.Watch:output_type -> microview.traces.v1.Strategy
-	10, // [10:13] is the sub-list for method output_type
-	7,  // [7:10] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	9,  // 4: microview.traces.v1.Membership.since:type_name -> google.protobuf.Timestamp
+	5,  // 5: microview.traces.v1.Calls.calls:type_name -> microview.traces.v1.Call
+	8,  // 6: microview.traces.v1.Strategy.boosts:type_name -> microview.traces.v1.Strategy.BoostsEntry
+	10, // 7: microview.traces.v1.Strategy.lease:type_name -> google.protobuf.Duration
+	0,  // 8: microview.traces.v1.Windows.Publish:input_type -> microview.traces.v1.Window
+	2,  // 9: microview.traces.v1.Incidents.Exchange:input_type -> microview.traces.v1.Memberships
+	6,  // 10: microview.traces.v1.Sampling.Watch:input_type -> microview.traces.v1.WatchRequest
+	1,  // 11: microview.traces.v1.Windows.Publish:output_type -> microview.traces.v1.PublishResponse
+	4,  // 12: microview.traces.v1.Incidents.Exchange:output_type -> microview.traces.v1.Calls
+	7,  // 13: microview.traces.v1.Sampling.Watch:output_type -> microview.traces.v1.Strategy
+	11, // [11:14] is the sub-list for method output_type
+	8,  // [8:11] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_traces_proto_init() }

@@ -24,8 +24,8 @@ type Store struct {
 	mu       sync.RWMutex
 	services map[string][]entry // each in the order of first arrival
 	size     int
-	// incidents has the ID of each anomaly's incident.
-	incidents *recent.Map[string, string]
+	// incidents has the spells of each anomaly, the oldest first.
+	incidents *recent.Map[string, []spell]
 }
 
 type entry struct {
@@ -38,7 +38,7 @@ func (e entry) open(now time.Time) bool { return now.Sub(e.heard) < e.Lease }
 
 // NewStore returns an empty store.
 func NewStore() *Store {
-	return &Store{services: map[string][]entry{}, changed: make(chan struct{}, 1), incidents: recent.New[string, string](maxWindows)}
+	return &Store{services: map[string][]entry{}, changed: make(chan struct{}, 1), incidents: recent.New[string, []spell](maxWindows)}
 }
 
 // Changed gets a value after a window has opened or closed. It is for one receiver.

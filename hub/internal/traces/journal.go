@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/microview-io/microview/internal/incident"
 	"github.com/microview-io/microview/internal/tracespb"
 )
@@ -20,7 +22,8 @@ const (
 // journal has the incident of each open and recent anomaly. Each replica's sender reads what has
 // changed since it last looked, so nothing queues for one that is slow or away.
 type journal struct {
-	mu        sync.Mutex // guards all below
+	mu sync.Mutex // guards all below
+	// anomalies goes by the report's ID, so each spell of an anomaly has its own entry.
 	anomalies map[string]*membership
 	// byRevision has every membership, and ended those whose anomaly has ended. Both have the oldest first.
 	byRevision, ended list.List
@@ -30,8 +33,10 @@ type journal struct {
 }
 
 type membership struct {
-	anomaly, incident string
-	revision          uint64
+	report, anomaly, incident string
+	// since is nil in an anomaly's first spell.
+	since    *timestamppb.Timestamp
+	revision uint64
 	// endHeard is by the hub's clock.
 	endHeard time.Time
 	// inEnded is nil while the anomaly is open.
@@ -61,19 +66,24 @@ func (j *journal) record(members []incident.Member, now time.Time) (dropped int)
 }
 
 func (j *journal) put(member *incident.Member, now time.Time) bool {
-	m := j.anomalies[member.Anomaly()]
-	if m == nil {
-		if member.Incident == "" {
+	m := j.anomalies[member.ID]
+	isNew := m == nil
+	if isNew {
+		// A later spell is news even with no incident, because it ends that of the spell before.
+		if member.Incident == "" && member.SpellOf == "" {
 			return true
 		}
 		if len(j.anomalies) == maxMemberships && !j.removeOldestEnded() {
 			return false
 		}
-		m = &membership{anomaly: member.Anomaly()}
+		m = &membership{report: member.ID, anomaly: member.Anomaly()}
+		if member.SpellOf != "" {
+			m.since = timestamppb.New(member.Start)
+		}
 		m.inByRevision = j.byRevision.PushBack(m)
-		j.anomalies[member.Anomaly()] = m
+		j.anomalies[member.ID] = m
 	}
-	if m.incident != member.Incident {
+	if isNew || m.incident != member.Incident {
 		j.revision++
 		m.incident = member.Incident
 		m.revision = j.revision
@@ -103,7 +113,7 @@ func (j *journal) removeOldestEnded() bool {
 	}
 	m := j.ended.Remove(j.ended.Front()).(*membership)
 	j.byRevision.Remove(m.inByRevision)
-	delete(j.anomalies, m.anomaly)
+	delete(j.anomalies, m.report)
 	return true
 }
 
@@ -125,7 +135,7 @@ func (j *journal) since(revision uint64) (changes []*tracespb.Membership, next u
 		if m.revision <= revision {
 			break
 		}
-		changes = append(changes, &tracespb.Membership{Anomaly: m.anomaly, Incident: m.incident})
+		changes = append(changes, &tracespb.Membership{Anomaly: m.anomaly, Incident: m.incident, Since: m.since})
 	}
 	slices.Reverse(changes)
 	return changes, j.revision, j.changed

@@ -78,3 +78,16 @@ func TestOnlyEndedAnomaliesAreForgotten(t *testing.T) {
 		t.Errorf("%d open ones were counted as dropped", dropped)
 	}
 }
+
+func TestEachSpellOfAnAnomalyIsToldByItself(t *testing.T) {
+	j := newJournal()
+	later := member("second", "", true)
+	later[0].SpellOf = "first"
+	later[0].Start = noon
+	j.record(later, noon)
+	j.record(member("first", "a", false), noon)
+	all, _, _ := j.since(0)
+	if len(all) != 2 || all[0].Anomaly != "first" || !all[0].Since.AsTime().Equal(noon) || all[1].Anomaly != "first" || all[1].Since != nil {
+		t.Errorf("got %v", all)
+	}
+}
