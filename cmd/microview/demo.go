@@ -29,7 +29,7 @@ func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "demo",
 		Short:   "Start a small shop, break it, and watch what is caught",
-		Long:    "Demo runs five HTTP services under load, injects faults, and lists what was caught. It serves\nthe live page, whose buttons inject more.",
+		Long:    "Demo runs five HTTP services under load, injects faults, and lists the cause found for each.\nIt serves the live page, whose buttons inject more.",
 		Example: "  microview demo\n  microview demo --manual\n  microview demo --duration 75s --output jsonl\n  microview demo --otlp localhost:4317",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -39,7 +39,7 @@ func meanBetween(t *testing.T, rows [][]string, feature string, from, to time.Ti
 }
 
 // The demo judges real CPU and latency, so on a busy machine an alarm of the machine's making can hide a fault.
-// This test therefore checks that each kind of fault reaches the detector, and that alarms reach the table.
+// This test therefore checks that each kind of fault reaches the detector, and that alarms and causes reach the table.
 // TestRecordedFaultsAreBlamedFirst checks the verdict on each of the demo's faults.
 func TestEachKindOfTheDemosFaultsReachesItsMetric(t *testing.T) {
 	// Each rise is a small part of what the fault does on an idle machine.
@@ -72,7 +72,12 @@ func TestEachKindOfTheDemosFaultsReachesItsMetric(t *testing.T) {
 			t.Errorf("%s rose by less than %v", feature, kind.rise)
 		}
 	}
-	if !regexp.MustCompile(`(?s)ALARM AFTER.* \d+ ms .*Caught [1-9]`).MatchString(p.Err.String()) {
-		t.Error("there is no table of faults with an alarm in it")
+	if !regexp.MustCompile(`(?s)ALARM AFTER.* \d+ ms .*Caught [1-9].*the cause of [1-9]`).MatchString(p.Err.String()) {
+		t.Error("there is no table of faults with an alarm and a cause in it")
+	}
+	for _, feature := range []string{`frontend/http_client_request_failures_total{peer="payment"}`, `payment/http_client_request_duration_seconds:mean{peer="bank"}`} {
+		if meanBetween(t, rows, feature, time.Time{}, time.Now()) <= 0 {
+			t.Errorf("%s counted nothing", feature)
+		}
 	}
 }

@@ -39,13 +39,31 @@ func (c *Scorecard) Print(out io.Writer) error {
 			}
 		}
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%.1f s\t%s\t%s\t%d\t%s\n", r.title, r.service, r.length.Seconds(), delay,
-			cmp.Or(strings.Join(r.impacts, ", "), "none"), len(r.incidents), verdict)
+			cmp.Or(strings.Join(r.allImpacts(), ", "), "none"), len(r.incidents), verdict)
 	}
 	_ = table.Flush() // Writing to a strings.Builder cannot fail.
 	_, err := fmt.Fprintf(out, "\n%s\nCaught %d of %d faults. Alarms with no fault: %d. Impacts with no fault: %d. Incidents with no fault: %d.\n"+
 		"Named the broken service as the cause of %d of %d faults.\n",
 		&text, caught, len(c.results), c.falseAlarms, c.falseImpacts, c.falseIncidents, named, len(c.results))
 	return err
+}
+
+// allImpacts adds those that the incidents found in the broken service. An alarm that is still open from an earlier
+// fault does not report the same kind of harm again.
+func (r *result) allImpacts() []string {
+	impacts := slices.Clone(r.impacts)
+	for _, in := range r.incidents {
+		i := slices.IndexFunc(in.Affected, func(a incident.Affected) bool { return a.Service == r.service })
+		if i < 0 {
+			continue
+		}
+		for _, impact := range in.Affected[i].Impacts {
+			if !slices.Contains(impacts, string(impact)) {
+				impacts = append(impacts, string(impact))
+			}
+		}
+	}
+	return impacts
 }
 
 // cause returns the first cause of the fault's first incident, passing over one that was merged into another.
