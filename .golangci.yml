@@ -137,6 +137,8 @@ linters:
     rules:
       # It mirrors the documented names of verbs.go and queuepair.go.
       - { path: verbs/absent\.go, linters: [revive], text: "^exported:" }
+      # Its aliases are documented in internal/nodeapi.
+      - { path: live/api\.go, linters: [revive], text: "^exported:" }
       # A body is read to its end, or its connection is closed. Closing the body would drain it.
       - { path: scrape/scrape\.go, linters: [bodyclose] }
       # cgo writes this comparison into each call that passes a pointer.
