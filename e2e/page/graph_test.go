@@ -70,9 +70,24 @@ func TestAWideIncidentWithAnUncertainCause(t *testing.T) {
 				return json.NewEncoder(w).Encode(evidenceAt(m.Start)) == nil
 			}
 		}
+		if r.URL.Path == "/api/v2/incidents" {
+			// The list has three pages of one incident each.
+			older := detail.Incident
+			cursor := r.URL.Query().Get("cursor")
+			older.ID += cursor
+			older.Start = older.Start.Add(-time.Duration(len(cursor)) * time.Hour)
+			next := map[string]string{"": "a", "a": "ab"}[cursor]
+			return json.NewEncoder(w).Encode(hubapi.Incidents{Incidents: []incident.Incident{older}, Next: next}) == nil
+		}
 		return r.URL.Path == "/api/v2/incidents/wide" && json.NewEncoder(w).Encode(detail) == nil
 	})
-	b.open(page + "#/incidents/wide")
+	b.open(page)
+	for shown := 2; shown <= 3; shown++ {
+		b.click(".older")
+		b.await(fmt.Sprint("$$('.incidents a').length === ", shown))
+	}
+	b.await("$('.older').hidden && $$('.incidents a').at(-1).hash === '#/incidents/wideab'")
+	b.click(".incidents a")
 	b.awaitText(".causes h2", "Cannot tell")
 	b.await("$$('.likely li').length === 2 && $$('.box.cause').length === 2 && $$('.box').length === 9 && $$('.call').length === 9")
 	b.await("$$('.evidence canvas').length === 6")
