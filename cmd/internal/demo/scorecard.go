@@ -37,7 +37,7 @@ type result struct {
 	delay   time.Duration
 	alarmed bool
 	impacts []string
-	// incidents has the latest state of each that the fault started.
+	// incidents has the latest state of each that the fault started or joined.
 	incidents []incident.Incident
 }
 
@@ -122,8 +122,13 @@ func (c *Scorecard) Incident(e incident.Event) {
 		for i := range r.incidents {
 			if r.incidents[i].ID == e.Incident.ID {
 				r.incidents[i] = e.Incident
+				return
 			}
 		}
+	}
+	// On a busy machine, a fault may join an incident that began a moment earlier with none.
+	if r := c.faultOf(e); r != nil && e.Kind == incident.Updated && len(r.incidents) == 0 {
+		r.incidents = append(r.incidents, e.Incident)
 	}
 }
 

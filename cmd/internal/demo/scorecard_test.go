@@ -37,6 +37,7 @@ func TestTheTableGivesEachFaultTheCauseThatItsIncidentEndedWith(t *testing.T) {
 		play("memory-cart", func() {})
 		play("latency-frontend", func() { tell(incident.Started, "d", "frontend", "") })
 		tell(incident.Started, "e", "cart", "")
+		play("errors-catalog", func() { tell(incident.Updated, "e", "catalog", "") })
 
 		var out strings.Builder
 		if err := card.Print(&out); err != nil {
@@ -47,8 +48,9 @@ func TestTheTableGivesEachFaultTheCauseThatItsIncidentEndedWith(t *testing.T) {
 			`stall +cart .* 2 +cart: it broke\n`,
 			`memory leak +cart .* 0 +no incident\n`,
 			`slow requests +catalog .* 1 +frontend: it broke\n`,
+			`error burst +catalog .* 1 +catalog: it broke\n`,
 			`Incidents with no fault: 1\.`,
-			`the cause of 2 of 4 faults\.\n$`,
+			`the cause of 3 of 5 faults\.\n$`,
 		} {
 			if !regexp.MustCompile(want).MatchString(out.String()) {
 				t.Errorf("nothing matches %s in:%s", want, &out)
