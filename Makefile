@@ -119,7 +119,7 @@ test-hooks: $(PROMETHEUS)/prometheus3 $(HELM)/helm collector ## The hooks agains
 test-alert-timers: ## That a second fault reaches a real Alertmanager's receiver as firing, at its default timers; 6 minutes.
 	peers=$$($(HOOK_PEERS)); PATH=$$PATH:$$peers/usr/bin go -C e2e test -tags peers -count=1 -v -run SecondFault ./peers/hooks -default-timers
 
-bench-alerts: ## From an impact to its alert, and a storm of incidents at a destination that is down; 4 minutes.
+bench-alerts: ## From an impact to its alert, and a storm of incidents at a destination that is down; 8 minutes.
 	peers=$$($(HOOK_PEERS)); PATH=$$PATH:$$peers/usr/bin go -C e2e test -tags peers -run '^$$' -bench AlertDelay -benchtime 20x ./peers/hooks
 	go test -run '^$$' -bench Storm -benchtime 1x ./hub/internal/alerts
 

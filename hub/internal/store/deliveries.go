@@ -146,7 +146,8 @@ func (s *Store) Deliveries(ctx context.Context, hook string, incidents []string)
 
 // NextDeliveries returns up to limit of those that are not Finished, the first due first.
 func (s *Store) NextDeliveries(ctx context.Context, hook string, limit int) ([]Delivery, error) {
-	return s.deliveriesWhere(ctx, `stage < 2 ORDER BY due, incident LIMIT $2`, arguments{key(hook), limit})
+	// Every row passes the test of due. Without it SQLite takes the other index, and sorts the whole queue for each request.
+	return s.deliveriesWhere(ctx, `stage < 2 AND due <= $2 ORDER BY due, incident LIMIT $3`, arguments{key(hook), int64(math.MaxInt64), limit})
 }
 
 // BegunDeliveries returns up to limit of those that have Begun.
