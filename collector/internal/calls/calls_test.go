@@ -43,12 +43,12 @@ func subscribed() *Graph {
 	return g
 }
 
-func learn(g *Graph, now time.Time, trace int, spans ...span) (ignored int) {
+func learn(g *Graph, now time.Time, trace int, spans ...span) {
 	batch := ptrace.NewTraces()
 	for _, s := range spans {
 		s.addTo(batch, trace)
 	}
-	return g.Learn(batch, now)
+	g.Learn(batch, now)
 }
 
 func known(g *Graph) []Call {

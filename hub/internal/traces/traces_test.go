@@ -76,14 +76,13 @@ func (r *replica) Exchange(stream tracespb.Incidents_ExchangeServer) error {
 	}
 }
 
-func (r *replica) knows(anomaly, of string) bool {
-	got, _ := r.incidents.Load(anomaly)
-	return got == of
-}
-
-func (r *replica) await(t *testing.T, anomaly, of string) {
+// await waits for the anomaly "carts" to be in an incident.
+func (r *replica) await(t *testing.T, of string) {
 	t.Helper()
-	testenv.Eventually(t, anomaly+" to be in "+of, func() bool { return r.knows(anomaly, of) })
+	testenv.Eventually(t, "the anomaly to be in "+of, func() bool {
+		got, _ := r.incidents.Load("carts")
+		return got == of
+	})
 }
 
 func (r *replica) hook(name, token string) hookset.Hook {
@@ -134,29 +133,29 @@ func (b *bench) hasLogged(text string) bool {
 	return strings.Contains(b.logged.String(), text)
 }
 
-func (b *bench) isUp(hook string) bool { return testutil.ToFloat64(b.up.WithLabelValues(hook)) == 1 }
+func (b *bench) isUp() bool { return testutil.ToFloat64(b.up.WithLabelValues("traces")) == 1 }
 
 func TestACollectorLearnsOfIncidentsAndTellsOfCalls(t *testing.T) {
 	r := startReplica(t, "127.0.0.1:0", false)
 	b := start(t, r.hook("traces", "secret"), hookset.Hook{Name: "of another kind"})
 	b.Tell(member("carts", "first", true))
-	r.await(t, "carts", "first")
+	r.await(t, "first")
 	b.Tell(member("carts", "merged", false))
-	r.await(t, "carts", "merged")
+	r.await(t, "merged")
 	testenv.Eventually(t, "the good call alone", func() bool {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		return slices.Equal(b.calls, []incident.Call{{Caller: "web", Callee: "cart"}})
 	})
-	if refused := testutil.ToFloat64(b.refusedCalls); refused != 1 || !b.isUp("traces") {
-		t.Errorf("%v calls were refused, and up is %v", refused, b.isUp("traces"))
+	if refused := testutil.ToFloat64(b.refusedCalls); refused != 1 || !b.isUp() {
+		t.Errorf("%v calls were refused, and up is %v", refused, b.isUp())
 	}
 
 	t.Log("one that restarts is told again")
 	r.server.Stop()
-	testenv.Eventually(t, "the hook to be down", func() bool { return !b.isUp("traces") && b.hasLogged("the collector at "+r.address) })
+	testenv.Eventually(t, "the hook to be down", func() bool { return !b.isUp() && b.hasLogged("the collector at "+r.address) })
 	r = startReplica(t, r.address, false)
-	r.await(t, "carts", "merged")
+	r.await(t, "merged")
 	b.stop()
 	if left, _, _ := b.journal.since(0); len(left) > 0 {
 		t.Errorf("the next term would begin with %v", left)
@@ -167,15 +166,15 @@ func TestOnlyAChangedHookIsConnectedAnew(t *testing.T) {
 	steady, rotated, removed := startReplica(t, "127.0.0.1:0", false), startReplica(t, "127.0.0.1:0", false), startReplica(t, "127.0.0.1:0", false)
 	b := start(t, steady.hook("steady", "secret"), rotated.hook("rotated", ""), removed.hook("removed", "secret"))
 	b.Tell(member("carts", "first", true))
-	steady.await(t, "carts", "first")
-	removed.await(t, "carts", "first")
+	steady.await(t, "first")
+	removed.await(t, "first")
 	testenv.Eventually(t, "the empty Secret to be named", func() bool { return b.hasLogged("collector/token is missing or empty") })
 
 	b.hooks.Replace([]hookset.Hook{steady.hook("steady", "secret"), rotated.hook("rotated", "new")})
-	rotated.await(t, "carts", "first")
+	rotated.await(t, "first")
 	testenv.Eventually(t, "the removed hook's stream to end", func() bool { return removed.open.Load() == 0 })
 	b.Tell(member("carts", "second", true))
-	steady.await(t, "carts", "second")
+	steady.await(t, "second")
 	if steady.opened.Load() != 1 || rotated.token.Load() != "Bearer new" || testutil.CollectAndCount(b.up) != 2 {
 		t.Errorf("%d streams went to the steady hook, the token is %q, and %d hooks have a metric",
 			steady.opened.Load(), rotated.token.Load(), testutil.CollectAndCount(b.up))
@@ -186,7 +185,7 @@ func TestAnOldCollectorIsNoFault(t *testing.T) {
 	b := start(t, startReplica(t, "127.0.0.1:0", true).hook("traces", "secret"))
 	b.Tell(member("carts", "first", true))
 	testenv.Eventually(t, "a word of the old collector", func() bool { return b.hasLogged("too old") })
-	if !b.isUp("traces") || b.hasLogged("WARN") {
+	if !b.isUp() || b.hasLogged("WARN") {
 		t.Error("it is taken to be down")
 	}
 }
