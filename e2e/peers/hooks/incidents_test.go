@@ -211,7 +211,7 @@ func TestEveryStartGetsItsEnd(t *testing.T) {
 	in, cart, page := newInbox(t), rig.NewExporter(t), rig.FreeAddress(t)
 	hooks := incidentHooks(t, in)
 	rig.Doctor(t, hooks...).Expect("hook slack", "ok", "no event was posted").Expect("hook alertmanager", "ok", "empty request")
-	flags := append(hooks, "--state-dir", t.TempDir(), "--listen", page)
+	flags := slices.Concat(hooks, []string{"--state-dir", t.TempDir(), "--listen", page})
 	awaitStart := func(id string) {
 		t.Helper()
 		in.await(t, "webhook", withID(id+"-start"))
