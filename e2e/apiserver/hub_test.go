@@ -129,10 +129,13 @@ func TestATokenDecidesWhichNamespacesAreSeen(t *testing.T) {
 	kubectl("create rolebinding viewer --clusterrole view --serviceaccount " + shop.name + ":viewer")
 	kubectl("create rolebinding on-call --clusterrole microview-incident-reader --serviceaccount " + shop.name + ":on-call")
 	kubectl("create clusterrolebinding " + shop.name + " --clusterrole microview-incident-reader --group system:serviceaccounts:" + bank.name)
-	testenv.Eventually(t, "view to include the incidents", func() bool {
-		out, err := program("", "kubectl", "get", "clusterrole", "view", "-o", "jsonpath={.rules}")
-		return err == nil && strings.Contains(out, `"incidents"`)
-	})
+	// The hub would remember a denial from before the API server had read the roles.
+	for _, account := range []string{shop.name + ":viewer", shop.name + ":on-call", bank.name + ":auditor"} {
+		testenv.Eventually(t, account+" to have the right", func() bool {
+			out, _ := program("", "kubectl", "auth", "can-i", "--list", "-n", shop.name, "--as", "system:serviceaccount:"+account)
+			return strings.Contains(out, "incidents.microview.io")
+		})
+	}
 
 	onCall := sees(issueToken(t, shop.name, "on-call", "microview-page", nil))
 	settles(t, "incidents of [cart uplink vault], services [cart uplink vault]", sees(issueToken(t, bank.name, "auditor", "", nil)))

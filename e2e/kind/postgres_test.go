@@ -57,6 +57,8 @@ func (c *cluster) leadingHub() string {
 func TestReplicasOnPostgreSQLServeAnExposedPage(t *testing.T) {
 	c := connect(t, "replicated")
 	c.install()
+	c.kubectl("create", "serviceaccount", "on-call")
+	c.kubectl("create", "rolebinding", "on-call", "--clusterrole", "view", "--serviceaccount", c.namespace+":on-call")
 	folder := t.TempDir()
 	authority := rig.NewAuthority(t)
 	authority.Issue(folder, x509.Certificate{DNSNames: []string{"microview.test"}})
@@ -89,8 +91,6 @@ func TestReplicasOnPostgreSQLServeAnExposedPage(t *testing.T) {
 	})
 
 	c.kubectl("-n", system, "rollout", "status", "deployment/microview-hub", "--timeout", patience.String())
-	c.kubectl("create", "serviceaccount", "on-call")
-	c.kubectl("create", "rolebinding", "on-call", "--clusterrole", "view", "--serviceaccount", c.namespace+":on-call")
 	token := func(account string) string {
 		return strings.TrimSpace(c.kubectl("create", "token", account, "--audience", "microview-page"))
 	}

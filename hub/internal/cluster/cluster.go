@@ -78,8 +78,8 @@ func Connect(cfg Config) (*Cluster, error) {
 		readerTokens: client("/apis", authenticationv1.SchemeGroupVersion),
 		access:       client("/apis", authorizationv1.SchemeGroupVersion),
 		core:         client("/api", corev1.SchemeGroupVersion),
-		readers:      newMemo[authenticationv1.UserInfo](maxReaders),
-		rights:       newMemo[bool](maxRights),
+		readers:      newMemo(maxReaders, func(authenticationv1.UserInfo) time.Duration { return grantLife }),
+		rights:       newMemo(maxRights, rightLife),
 	}
 	c.metadata, err = metadata.NewForConfigAndClient(cfg.API, connection)
 	return c, errors.Join(append(errs, err)...)

@@ -8,18 +8,18 @@ import (
 	"k8s.io/apimachinery/pkg/util/cache"
 )
 
-// memoTime is how long an answer of the API server is used. It bounds how long a reader keeps a right
-// that was taken away.
-const memoTime = 10 * time.Second
-
-// memo keeps the latest answers for memoTime, and has concurrent callers share one question. It keeps no
+// memo keeps the latest answers for a while, and has concurrent callers share one question. It keeps no
 // error, so refused tokens cannot crowd out good ones.
 type memo[T any] struct {
 	answers *cache.LRUExpireCache
 	asking  singleflight.Group
+	// life says how long an answer is kept.
+	life func(T) time.Duration
 }
 
-func newMemo[T any](size int) *memo[T] { return &memo[T]{answers: cache.NewLRUExpireCache(size)} }
+func newMemo[T any](size int, life func(T) time.Duration) *memo[T] {
+	return &memo[T]{answers: cache.NewLRUExpireCache(size), life: life}
+}
 
 func (m *memo[T]) get(ctx context.Context, key string, ask func(context.Context) (T, error)) (T, error) {
 	if answer, found := m.answers.Get(key); found {
@@ -29,7 +29,7 @@ func (m *memo[T]) get(ctx context.Context, key string, ask func(context.Context)
 		// Others may wait for this answer, so it must not fail because the first caller has left.
 		answer, err := ask(context.WithoutCancel(ctx))
 		if err == nil {
-			m.answers.Add(key, answer, memoTime)
+			m.answers.Add(key, answer, m.life(answer))
 		}
 		return answer, err
 	})

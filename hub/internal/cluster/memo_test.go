@@ -12,7 +12,7 @@ import (
 
 func TestAnAnswerIsSharedAndSoonForgotten(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		m := newMemo[int32](2)
+		m := newMemo(2, func(int32) time.Duration { return grantLife })
 		var asked atomic.Int32
 		expect := func(key string, want int32) {
 			t.Helper()
@@ -29,7 +29,7 @@ func TestAnAnswerIsSharedAndSoonForgotten(t *testing.T) {
 			callers.Go(func() { expect("a", 1) })
 		}
 		callers.Wait()
-		time.Sleep(memoTime - time.Second)
+		time.Sleep(grantLife - time.Second)
 		expect("a", 1)
 		time.Sleep(2 * time.Second)
 		expect("a", 2)

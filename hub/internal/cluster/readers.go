@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"time"
 
 	authenticationv1 "k8s.io/api/authentication/v1"
 	authorizationv1 "k8s.io/api/authorization/v1"
@@ -22,7 +23,19 @@ const (
 	// maxReaders and maxRights are how many tokens, and how many pairs of a token and a namespace, are remembered.
 	maxReaders = 256
 	maxRights  = 1 << 15
+
+	// grantLife is how long a reader keeps a token or a right that was taken away.
+	grantLife = 10 * time.Second
+	// denialLife is longer, because a reader of one namespace is denied every other, and each is a request.
+	denialLife = time.Minute
 )
+
+func rightLife(allowed bool) time.Duration {
+	if allowed {
+		return grantLife
+	}
+	return denialLife
+}
 
 // reader is the user whom a token stands for.
 type reader struct {
