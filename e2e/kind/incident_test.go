@@ -92,7 +92,7 @@ func (c *cluster) awaitCheck(name string, status doctor.Status, words string) {
 }
 
 func TestAStalledRedisIsOneIncidentThatOutlivesRestarts(t *testing.T) {
-	c := connect(t, "shop")
+	c := connect(t, "stalled")
 	c.offerVolume()
 	c.install(kernelValues...)
 	defer func() {
