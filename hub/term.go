@@ -20,7 +20,7 @@ import (
 
 const (
 	// window is what an agent may send that the hub has not read. gRPC would let it grow to 16 MiB for each.
-	window = 256 << 10
+	window = 64 << 10
 	// bufferSize is a quarter of gRPC's own, as there are two for each agent.
 	bufferSize = 8 << 10
 	// maxStreams is for a follower's requests. An agent has one stream on each connection.

@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"time"
+	"unique"
 
 	"github.com/microview-io/microview/internal/incident"
 )
@@ -45,15 +47,11 @@ func CheckNode(node string) error {
 	return nil
 }
 
-func clip[T ~string](text *T, limit int) { *text = T(Clip(string(*text), limit)) }
+// clip also makes equal names share their bytes. The hub holds tens of thousands of reports, which repeat a few.
+func clip[T ~string](text *T, limit int) { *text = T(unique.Make(Clip(string(*text), limit)).Value()) }
 
-// first copies what it keeps of a long list, so that the rest can be freed.
-func first[T any](list []T, limit int) []T {
-	if len(list) <= limit {
-		return list
-	}
-	return append([]T(nil), list[:limit]...)
-}
+// first copies what it keeps of a list, so that the rest can be freed, with the room that the decoder left to grow.
+func first[T any](list []T, limit int) []T { return slices.Clone(list[:min(len(list), limit)]) }
 
 func clipNames(names []string, limit int) []string {
 	names = first(names, limit)

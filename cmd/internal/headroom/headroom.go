@@ -15,8 +15,8 @@ import (
 // The heap may grow by this many bytes between collections, or by this percentage if that is more.
 const minGrowthBytes, minGrowthPercent = 6 << 20, 8
 
-// pointerGrowthPercent takes the place of that percentage in a heap that is mostly pointers.
-const pointerGrowthPercent = 50
+// pointerGrowthBytes takes the place of those bytes in a heap that is mostly pointers.
+const pointerGrowthBytes = 48 << 20
 
 var fullOfPointers atomic.Bool
 
@@ -41,7 +41,7 @@ func setGCPercent(last time.Time) {
 	liveBytes := live[0].Value.Uint64()
 	percent := max(minGrowthPercent, 100*minGrowthBytes/(1+liveBytes))
 	if fullOfPointers.Load() {
-		percent = max(percent, pointerGrowthPercent)
+		percent = max(percent, 100*pointerGrowthBytes/(1+liveBytes))
 	}
 	debug.SetGCPercent(int(min(100, percent)))
 	// Nothing refers to this object, so the next collection frees it, and that calls this function again.

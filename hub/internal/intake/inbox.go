@@ -17,7 +17,7 @@ import (
 const (
 	// These bound what waits for the store. Beyond them agents wait, and keep their reports themselves.
 	// There is room for the evidence that a thousand agents may have in flight, so that it holds up none of their streams.
-	maxReportBytes, maxEvidenceBytes = 16 << 20, 64 << 20
+	maxReportBytes, maxEvidenceBytes = 4 << 20, 64 << 20
 	// evidencePerBatch keeps a transaction short, since the next one's incidents wait for it.
 	evidencePerBatch = 4 << 20
 	// messageOverhead is about what a message takes beside its encoding.
