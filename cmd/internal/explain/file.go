@@ -10,7 +10,6 @@ import (
 
 	"github.com/microview-io/microview/cmd/internal/playback"
 	"github.com/microview-io/microview/cmd/internal/recording"
-	"github.com/microview-io/microview/lmap"
 )
 
 // ReadFile adds a recording, which is raw or CSV, and gzipped or not.
@@ -55,12 +54,6 @@ func (in *input) readCSV(ctx context.Context, stream io.Reader, options recordin
 	return errors.Join(in.readRows(ctx, reader), reader.Close())
 }
 
-// serviceColumns says which of a source's columns are one service's features.
-type serviceColumns struct {
-	track   *track
-	columns []int
-}
-
 // readRows reads a source whose columns are named SERVICE/FEATURE.
 func (in *input) readRows(ctx context.Context, src recording.Source) error {
 	services, err := in.splitColumns(src.Names())
@@ -68,7 +61,6 @@ func (in *input) readRows(ctx context.Context, src recording.Source) error {
 		return err
 	}
 	var r recording.Row
-	var values []float64
 	for ctx.Err() == nil {
 		err := src.Read(&r)
 		if errors.Is(err, io.EOF) {
@@ -77,12 +69,8 @@ func (in *input) readRows(ctx context.Context, src recording.Source) error {
 		if err != nil {
 			return err
 		}
-		for _, service := range services {
-			values = values[:0]
-			for _, i := range service.columns {
-				values = append(values, r.Values[i])
-			}
-			if err := service.track.add(row{time: r.Time, values: values}); err != nil {
+		for i := range services {
+			if err := services[i].add(r); err != nil {
 				return err
 			}
 		}
@@ -91,35 +79,4 @@ func (in *input) readRows(ctx context.Context, src recording.Source) error {
 		}
 	}
 	return errors.New("interrupted")
-}
-
-func (in *input) splitColumns(names []string) ([]serviceColumns, error) {
-	var services []serviceColumns
-	var ownerless []string
-	index := map[string]int{}
-	for i, name := range names {
-		if recording.IsVerdict(name) {
-			continue
-		}
-		service, metric, found := recording.SplitColumn(name)
-		if !found {
-			ownerless = append(ownerless, name)
-			continue
-		}
-		if _, known := index[service]; !known {
-			index[service] = len(services)
-			services = append(services, serviceColumns{track: in.track(service)})
-		}
-		s := &services[index[service]]
-		// A source's names are distinct, so each feature gets the next place.
-		s.track.column(feature{metric: metric, description: lmap.GuessDescription(metric)})
-		s.columns = append(s.columns, i)
-	}
-	if len(services) == 0 {
-		return nil, fmt.Errorf("no column is named SERVICE/FEATURE, like api/requests_total: the columns are %s", listNames(names))
-	}
-	if len(ownerless) > 0 {
-		in.scene.note(fmt.Sprintf("%s: left out for not being named SERVICE/FEATURE: %s", in.name, listNames(ownerless)))
-	}
-	return services, nil
 }

@@ -79,7 +79,7 @@ func (s *Scene) dropOthersTicks(table *incident.Table) {
 // onsetRows is how many ticks before its alarm a fault may have begun.
 const onsetRows = 10
 
-// markAnomalies keeps the earlier faults of a raw recording from passing for normal, unless hardly any rows would be left.
+// markAnomalies keeps the earlier faults that a detector has marked from passing for normal, unless hardly any rows would be left.
 func (s *Scene) markAnomalies(table *incident.Table, rows []placedRow) {
 	anomalous := make([]bool, len(table.Times))
 	for _, r := range rows {

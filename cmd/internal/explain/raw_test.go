@@ -79,7 +79,7 @@ func TestRawRecordingsOfSeveralNodesAreReadAsTheirMonitorsDeclared(t *testing.T)
 
 	content, err := os.ReadFile(slow)
 	check(t, err)
-	check(t, os.WriteFile(slow, slices.Concat(content, content[:len(content)/2]), 0o600))
+	check(t, os.WriteFile(slow, slices.Concat(content, []byte(strings.Repeat("no block ", 20))), 0o600))
 	if _, notes := explain(Window{At: second(100)}, slow); !strings.Contains(notes, "cut short or damaged") {
 		t.Errorf("the notes are %q", notes)
 	}

@@ -153,6 +153,27 @@ func TestEmptyRowsStayOnlyIfTheyAreUnusual(t *testing.T) {
 	}
 }
 
+func TestAFileFromThePageSaysWhichRowsAreAServicesAndWhichWereAnomalous(t *testing.T) {
+	text := "time,api/microview_anomalous,api/microview_score,api/x,stalled/microview_anomalous\n"
+	for n := range 110 {
+		api, stalled := "0,3,1", "0"
+		switch {
+		case n == 50:
+			api = "1,30,9"
+		case n >= 105:
+			api = ",,"
+			stalled = "1"
+		}
+		text += fmt.Sprintf("%d,%s,%s\n", origin+n, api, stalled)
+	}
+	tables := sceneOf(t, Window{At: second(100)}, text).tables(t)
+	api := tables["api"]
+	up := columnOf(t, tables["stalled"], "up").Values
+	if len(api.Columns) != 1 || len(api.Times) != 105 || !api.Anomalous[50] || api.Anomalous[51] || up[104] != 1 || up[105] != 0 {
+		t.Errorf("%v and %v", api, up)
+	}
+}
+
 func TestThePastIsShortenedToStayWithinTheLimit(t *testing.T) {
 	file := csvOf("a/x,a/y,b/x,b/y", -1000, 100, 1)
 	s := sceneOf(t, Window{At: second(0)})
