@@ -187,7 +187,12 @@ func weather(b *testing.B, db database) {
 	faults := s.blow()
 	blown := time.Now()
 	for _, a := range s.agents {
-		a.Flush(b.Context())
+		for a.owed() > 0 {
+			if strings.Contains(h.Err.String(), "\ngoroutine ") {
+				b.Fatal("the hub has crashed")
+			}
+			time.Sleep(50 * time.Millisecond)
+		}
 	}
 	b.ReportMetric(time.Since(blown).Seconds(), "drain-s")
 	b.ReportMetric(time.Since(began).Seconds(), "all-s")

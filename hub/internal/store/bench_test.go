@@ -113,6 +113,7 @@ func read(b *testing.B, s *store.Store) {
 	list("common-service-lately", store.Query{Service: benchService(0), Since: lately})
 	list("namespace", store.Query{Namespace: benchNamespace(7)})
 	list("common-service-in-no-namespace", store.Query{Service: "app-0", Namespace: "none"})
+	list("common-service-in-its-namespace", store.Query{Service: "app-0", Namespace: benchNamespace(0)})
 	list("3-visible", store.Query{Visible: all[5:8]})
 	list("200-visible", store.Query{Visible: all})
 	list("200-visible-lately", store.Query{Visible: all, Since: lately})

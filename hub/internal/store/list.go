@@ -167,7 +167,7 @@ func (q search) window(args *arguments, id string) string {
 
 func (q search) byService(args *arguments) string {
 	service := key(q.Service)
-	text := `SELECT DISTINCT start, incident FROM incident_services s WHERE workload = ` + bind(args, workloadOf(service))
+	text := `SELECT DISTINCT start, incident FROM incident_services WHERE workload = ` + bind(args, workloadOf(service))
 	if service != workloadOf(service) {
 		text += ` AND service = ` + bind(args, service)
 	}
@@ -179,7 +179,8 @@ func (q search) byService(args *arguments) string {
 		text += ` AND namespace IN ` + bindList(args, visible)
 	}
 	if q.Namespace != "" {
-		text += ` AND EXISTS (SELECT 1 FROM incident_namespaces n WHERE n.incident = s.incident AND n.namespace = ` + bind(args, key(q.Namespace)) + `)`
+		// This reads two ranges of indexes. A look-up for each incident of a common service would take much longer.
+		text = `SELECT start, incident FROM incident_namespaces WHERE namespace = ` + bind(args, key(q.Namespace)) + ` INTERSECT ` + text
 	}
 	return text + q.window(args, "incident")
 }
