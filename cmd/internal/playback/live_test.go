@@ -45,7 +45,12 @@ func (l *eventLog) Handle(_ context.Context, e *hooks.Event) error {
 	defer l.mu.Unlock()
 	v := e.Verdict
 	v.Time = v.Time.Round(0)
+	// A description would print the address of its category, which may change at any garbage collection.
+	v.Descriptions = nil
 	line := fmt.Sprintf("%d %d %q %q %s %+v", e.Kind, e.Time.UnixNano(), e.Source, e.Detail, e.Anomaly.ID, v)
+	for _, d := range e.Verdict.Descriptions {
+		line += fmt.Sprintf(" %s/%v/%s/%t/%s/%g", d.Signal(), d.Part(), d.Category(), d.Failure(), d.Unit(), d.Scale())
+	}
 	l.lines[e.Service] = append(l.lines[e.Service], line)
 	l.counts[e.Kind]++
 	l.counts[v.Transition]++
