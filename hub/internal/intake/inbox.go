@@ -10,6 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/microview-io/microview/internal/incident"
 )
@@ -74,7 +75,7 @@ type Message struct {
 	Number  uint64
 }
 
-func (m *Message) bytes() int { return m.Size + messageOverhead }
+func (m *Message) bytes() int64 { return int64(m.Size + messageOverhead) }
 
 // placedStatus is a status with the number of messages that came before it.
 type placedStatus struct {
@@ -89,61 +90,53 @@ type mail struct {
 	statuses map[string]placedStatus
 	calls    []incident.Call
 	rollouts []incident.Rollout
-	bytes    int
+	bytes    int64
 	// acknowledgements has what each receipt is raised to once the mail is stored.
 	acknowledgements map[*Receipt]uint64
 }
 
 // Inbox holds what waits for the joiner. It is safe for concurrent use.
 type Inbox struct {
-	droppedHints prometheus.Counter
+	// These let the agents in by turns. Otherwise a hub that is behind would hear only some nodes, take the
+	// others for absent, and get the reports of one fault far apart.
+	reportRoom, evidenceRoom *semaphore.Weighted
+	droppedHints             prometheus.Counter
 
-	mu            sync.Mutex // guards all below
-	mail          mail
-	evidence      []Message
-	evidenceBytes int
-	emptied       chan struct{} // closed by take
+	mu       sync.Mutex // guards all below
+	mail     mail
+	evidence []Message
 }
 
 // NewInbox returns an empty inbox.
 func NewInbox(metrics prometheus.Registerer) *Inbox {
-	return &Inbox{emptied: make(chan struct{}), droppedHints: promauto.With(metrics).NewCounter(prometheus.CounterOpts{
-		Name: "microview_hub_dropped_hints_total", Help: "Rollouts, and calls from spans, that found no room while the store was failing.",
-	})}
+	return &Inbox{
+		reportRoom: semaphore.NewWeighted(maxReportBytes), evidenceRoom: semaphore.NewWeighted(maxEvidenceBytes),
+		droppedHints: promauto.With(metrics).NewCounter(prometheus.CounterOpts{
+			Name: "microview_hub_dropped_hints_total", Help: "Rollouts, and calls from spans, that found no room while the store was failing.",
+		}),
+	}
 }
 
 // Put waits until there is room for the message, or until ctx ends.
 func (in *Inbox) Put(ctx context.Context, m Message) error {
-	for ctx.Err() == nil {
-		in.mu.Lock()
-		added := in.add(m)
-		emptied := in.emptied
-		in.mu.Unlock()
-		if added {
-			return nil
-		}
-		select {
-		case <-ctx.Done():
-		case <-emptied:
-		}
+	room := in.reportRoom
+	if m.Evidence != nil {
+		room = in.evidenceRoom
 	}
-	return ctx.Err()
-}
-
-func (in *Inbox) add(m Message) bool {
-	switch {
-	case m.Evidence == nil && in.mail.bytes < maxReportBytes:
+	if err := room.Acquire(ctx, m.bytes()); err != nil {
+		return err
+	}
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	m.Receipt.last = m.Number
+	if m.Evidence != nil {
+		in.evidence = append(in.evidence, m)
+		m.Receipt.waiting = append(m.Receipt.waiting, m.Number)
+	} else {
 		in.mail.messages = append(in.mail.messages, m)
 		in.mail.bytes += m.bytes()
-	case m.Evidence != nil && in.evidenceBytes < maxEvidenceBytes:
-		in.evidence = append(in.evidence, m)
-		in.evidenceBytes += m.bytes()
-		m.Receipt.waiting = append(m.Receipt.waiting, m.Number)
-	default:
-		return false
 	}
-	m.Receipt.last = m.Number
-	return true
+	return nil
 }
 
 // Status takes a node's status, after the messages that have been put so far.
@@ -181,21 +174,20 @@ func (in *Inbox) take() *mail {
 	defer in.mu.Unlock()
 	taken := in.mail
 	in.mail = mail{}
+	in.reportRoom.Release(taken.bytes)
 	count := 0
-	for left := evidencePerBatch; left > 0 && count < len(in.evidence); count++ {
+	for left := int64(evidencePerBatch); left > 0 && count < len(in.evidence); count++ {
 		m := in.evidence[count]
 		taken.messages = append(taken.messages, m)
 		m.Receipt.waiting = m.Receipt.waiting[1:]
 		left -= m.bytes()
-		in.evidenceBytes -= m.bytes()
+		in.evidenceRoom.Release(m.bytes())
 	}
 	in.evidence = slices.Delete(in.evidence, 0, count)
 	taken.acknowledgements = map[*Receipt]uint64{}
 	for _, m := range taken.messages {
 		taken.acknowledgements[m.Receipt] = m.Receipt.taken()
 	}
-	close(in.emptied)
-	in.emptied = make(chan struct{})
 	return &taken
 }
 
@@ -203,7 +195,10 @@ func (in *Inbox) take() *mail {
 func (in *Inbox) clear() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
+	in.reportRoom.Release(in.mail.bytes)
+	for _, m := range in.evidence {
+		in.evidenceRoom.Release(m.bytes())
+	}
 	in.mail = mail{}
 	in.evidence = nil
-	in.evidenceBytes = 0
 }

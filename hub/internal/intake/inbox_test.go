@@ -2,6 +2,7 @@ package intake
 
 import (
 	"context"
+	"fmt"
 	"testing"
 	"testing/synctest"
 
@@ -31,7 +32,7 @@ func TestAReportPassesEvidenceButIsNotAcknowledgedBeforeIt(t *testing.T) {
 }
 
 func TestAFullInboxHoldsAnAgentBack(t *testing.T) {
-	for _, large := range []Message{{Size: maxReportBytes}, {Size: maxEvidenceBytes, Evidence: []byte{1}}} {
+	for _, large := range []Message{{Size: maxReportBytes / 2}, {Size: maxEvidenceBytes / 2, Evidence: []byte{1}}} {
 		synctest.Test(t, func(t *testing.T) {
 			in := NewInbox(nil)
 			large.Receipt = NewReceipt()
@@ -56,4 +57,25 @@ func TestAFullInboxHoldsAnAgentBack(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAgentsTakeTurnsAtAFullInbox(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const agents = 20
+		in := NewInbox(nil)
+		for n := range agents {
+			go func() {
+				m := Message{Node: fmt.Sprint(n), Receipt: NewReceipt(), Size: maxReportBytes/agents - messageOverhead}
+				for in.Put(t.Context(), m) == nil {
+					m.Number++
+				}
+			}()
+		}
+		synctest.Wait()
+		in.take()
+		synctest.Wait()
+		if heard := len(in.take().acknowledgements); heard != agents {
+			t.Errorf("a batch has only %d of the %d agents that wait", heard, agents)
+		}
+	})
 }
