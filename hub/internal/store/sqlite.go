@@ -122,9 +122,9 @@ func (s *Store) openFolderToRead(ctx context.Context) error {
 		return fmt.Errorf("%s: %w: run this as the user who runs the hub", path, err)
 	}
 	err = s.openReaders(ctx, fileURI(path, readerOptions))
-	if _, noLog := os.Stat(path + "-wal"); err != nil && noLog != nil {
-		// A reader makes the log's index if there is none, which it cannot in a folder that is read-only.
-		// With no log, no hub is running and the file holds everything.
+	if log, noLog := os.Stat(path + "-wal"); err != nil && (noLog != nil || log.Size() == 0) {
+		// A reader makes the log's index if there is none, which it cannot on a disk that is full or read-only.
+		// With nothing in the log, the file holds everything.
 		err = s.openReaders(ctx, fileURI(path, readerOptions+"&immutable=1"))
 	}
 	if errors.Is(err, errNoTables) {
