@@ -78,7 +78,7 @@ func (a *account) evidenceMetrics() []string {
 		add(sign.Metric, incident.MaxEvidenceSeries)
 	}
 	// Some room stays for the harms and strong signs that come later.
-	const ordinarySeries = incident.MaxEvidenceSeries - 3
+	const ordinarySeries, leastSeries = incident.MaxEvidenceSeries - 3, 2
 	for i, sign := range a.report.Signs {
 		if i < 2 || sign.Peer != "" {
 			add(sign.Metric, incident.MaxEvidenceSeries)
@@ -88,6 +88,10 @@ func (a *account) evidenceMetrics() []string {
 	}
 	for _, name := range a.blamed {
 		add(name, ordinarySeries)
+	}
+	// A source that stalls or dies is blamed on no feature. The gap in its usual ones is then the evidence.
+	for _, name := range a.service.features.measured {
+		add(name, leastSeries)
 	}
 	for _, name := range slices.Clone(metrics) {
 		add(cause.RateOf(name, a.service.features.describe(name)), ordinarySeries)

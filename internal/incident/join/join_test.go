@@ -141,6 +141,15 @@ func TestIncidents(t *testing.T) {
 			}},
 			[]string{"pg: it was stopped or down", "web: requests took 1.0 s (normally 2 ms)"},
 		},
+		"no call graph, and an incident that parts into halves": {
+			scenario{calls: map[string][]string{"a": {"pg"}, "b": {"web"}}, anomalies: []anomaly{
+				{service: "pg", start: 10, end: 13, impact: outage, signs: signs(stopped), unseenCalls: true},
+				{service: "a", start: 10.1, end: 13, impact: latency, signs: signs(slow(1), slowCalls("pg", 1))},
+				{service: "web", start: 10.3, end: 90, impact: latency, signs: signs(slow(1)), unseenCalls: true},
+				{service: "b", start: 10.4, end: 90, impact: latency, signs: signs(slow(1), slowCalls("web", 1))},
+			}},
+			[]string{"pg: it was stopped or down; a waited on it", "web: requests took 1.0 s (normally 2 ms); b waited on it"},
+		},
 		"no call graph, and two namespaces": {
 			scenario{anomalies: []anomaly{
 				{service: "x/deployment/pg", start: 10, end: 13, impact: outage, signs: signs(stopped), unseenCalls: true},

@@ -46,10 +46,10 @@ func (j *Joiner) regroup(now time.Time, changes *Changes) {
 // isUnchanged reports whether a group is all of one incident, or of none, and has no news.
 func isUnchanged(group []*member) bool {
 	t := group[0].tracked
-	if t != nil && !t.ended() && len(t.members) != len(group) {
+	if t != nil && !t.ended() && (len(t.members) != len(group) || !slices.Contains(group, t.anchor)) {
 		return false
 	}
-	return !slices.ContainsFunc(group, func(m *member) bool { return m.touched || m.tracked != t })
+	return !slices.ContainsFunc(group, func(m *member) bool { return m.touched || m.tracked != t || m.harmed && t == nil })
 }
 
 // placeLate deals with those of a group's members that belong to an incident which has ended, and returns the rest.
@@ -83,7 +83,7 @@ func (j *Joiner) placeLate(now time.Time, group []*member, changes *Changes) []*
 		grown[t] = grown[t] || m.touched || m.savedIncident != t.id
 	}
 	for _, t := range ended {
-		if grown[t] && t.incident.MergedInto == "" {
+		if grown[t] && t.incident.MergedInto == "" && len(t.members) > 0 {
 			j.publish(now, t, changes)
 		}
 	}
@@ -184,6 +184,12 @@ func (t *tracked) noteEnds(now time.Time) {
 
 // merge ends an incident that has turned out to be a part of another.
 func (j *Joiner) merge(now time.Time, part, whole *tracked, changes *Changes) {
+	// Some of its members may have gone to a third group, which must not take them for those of an incident that has ended.
+	for _, m := range part.members {
+		if m.tracked == part {
+			m.tracked = nil
+		}
+	}
 	part.members = nil
 	part.anchor = nil
 	if !part.started() {
