@@ -137,7 +137,7 @@ linters:
     rules:
       # It mirrors the documented names of verbs.go and queuepair.go.
       - { path: verbs/absent\.go, linters: [revive], text: "^exported:" }
-      # Its aliases are documented in internal/nodeapi.
+      # Its aliases are documented in internal/anomaly/nodeapi.
       - { path: live/api\.go, linters: [revive], text: "^exported:" }
       # A body is read to its end, or its connection is closed. Closing the body would drain it.
       - { path: scrape/scrape\.go, linters: [bodyclose] }

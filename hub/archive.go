@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/microview-io/microview/hub/internal/store"
-	"github.com/microview-io/microview/internal/hubapi"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 // Archive reads the incidents in a state folder, whether or not a hub is using it. It answers as the API does.

@@ -12,7 +12,7 @@ import (
 	"github.com/microview-io/microview/cmd/internal/hublink"
 	"github.com/microview-io/microview/cmd/internal/usage"
 	"github.com/microview-io/microview/internal/control"
-	"github.com/microview-io/microview/internal/hubwire"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 // hubLinkFlags say how an agent reaches a hub in another process.

@@ -14,8 +14,8 @@ import (
 	"github.com/microview-io/microview/cmd/internal/kube"
 	"github.com/microview-io/microview/cmd/internal/usage"
 	"github.com/microview-io/microview/hub"
-	"github.com/microview-io/microview/internal/hubapi"
-	"github.com/microview-io/microview/internal/hubwire"
+	"github.com/microview-io/microview/internal/incident/hubapi"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 const (

@@ -23,7 +23,7 @@ import (
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
 	"github.com/microview-io/microview/internal/control"
 	"github.com/microview-io/microview/internal/control/controlpb"
-	"github.com/microview-io/microview/internal/hubapi"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 

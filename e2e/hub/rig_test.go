@@ -23,8 +23,8 @@ import (
 
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
 	"github.com/microview-io/microview/cmd/internal/hublink"
-	"github.com/microview-io/microview/internal/hubapi"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 	"github.com/microview-io/microview/internal/testkit/incidenttest"
 	"github.com/microview-io/microview/internal/testkit/postgrestest"
 	"github.com/microview-io/microview/internal/testkit/testenv"

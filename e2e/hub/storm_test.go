@@ -15,8 +15,8 @@ import (
 
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
 	"github.com/microview-io/microview/cmd/internal/hublink"
-	"github.com/microview-io/microview/internal/hubwire"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 	"github.com/microview-io/microview/internal/testkit/incidenttest"
 	"github.com/microview-io/microview/internal/testkit/postgrestest"
 	"github.com/microview-io/microview/internal/testkit/testenv"

@@ -13,8 +13,8 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/microview-io/microview/cmd/internal/doctor"
-	"github.com/microview-io/microview/internal/hubapi"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 // offerVolume stands in for a provisioner, which would need an image from a registry. It makes the

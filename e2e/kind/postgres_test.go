@@ -18,8 +18,8 @@ import (
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
 	"github.com/microview-io/microview/cmd/internal/doctor"
 	"github.com/microview-io/microview/internal/control"
-	"github.com/microview-io/microview/internal/hubapi"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 // deployPostgres returns the URL of a new database.

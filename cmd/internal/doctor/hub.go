@@ -11,8 +11,8 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/microview-io/microview/cmd/internal/kube"
-	"github.com/microview-io/microview/internal/hubapi"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 // nodePod is a pod whose node should report to the hub.

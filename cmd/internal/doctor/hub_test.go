@@ -6,7 +6,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 
-	"github.com/microview-io/microview/internal/hubapi"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 func TestANodeThatDoesNotReportIsNamed(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/control/controlpb"
-	"github.com/microview-io/microview/internal/hubwire"
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 var errTooLarge = errors.New("the answer is too large")

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/microview-io/microview/internal/control/controlpb"
-	"github.com/microview-io/microview/internal/hubwire"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 const wideOpen = 1 << 30

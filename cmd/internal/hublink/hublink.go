@@ -19,8 +19,8 @@ import (
 
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/internal/control"
-	"github.com/microview-io/microview/internal/hubwire"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 // DefaultBacklog holds some 8,000 reports, or the evidence of 500 anomalies.

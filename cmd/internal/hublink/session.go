@@ -12,8 +12,8 @@ import (
 
 	"github.com/microview-io/microview/internal/control"
 	"github.com/microview-io/microview/internal/control/controlpb"
-	"github.com/microview-io/microview/internal/hubwire"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 	"text/tabwriter"
 
 	"github.com/microview-io/microview/cmd/internal/report"
-	"github.com/microview-io/microview/internal/hubapi"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 	"github.com/microview-io/microview/lmap"
 )
 

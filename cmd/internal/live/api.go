@@ -2,7 +2,7 @@
 // agent and for a hub.
 package live
 
-import "github.com/microview-io/microview/internal/nodeapi"
+import "github.com/microview-io/microview/internal/anomaly/nodeapi"
 
 // These are the parts of version 1 of the API. They lie in a shared package because the hub reads them too.
 type (

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/series/chart"
 	"github.com/microview-io/microview/lmap"
 )

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/series/chart"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"github.com/microview-io/microview/cmd/internal/kube"
 	"github.com/microview-io/microview/cmd/internal/live"
-	"github.com/microview-io/microview/internal/hubapi"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 const (

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/microview-io/microview/internal/hubapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 const (

@@ -17,7 +17,7 @@ import (
 
 	"github.com/microview-io/microview/cmd/internal/kube"
 	"github.com/microview-io/microview/cmd/internal/live"
-	"github.com/microview-io/microview/internal/hubapi"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 // forwarded is the address of a page behind a port-forward, whose transport ignores the host. The page expects this one.

@@ -21,8 +21,8 @@ import (
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/cmd/e2e/internal/rig"
-	"github.com/microview-io/microview/internal/hubapi"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 

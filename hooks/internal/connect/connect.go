@@ -2,7 +2,7 @@
 // No error from it holds a Secret's value.
 package connect
 
-import "github.com/microview-io/microview/internal/connection"
+import "github.com/microview-io/microview/internal/control/connection"
 
 type (
 	// Secrets holds the value of each entry that a hook names, by NAME/KEY.

@@ -19,7 +19,7 @@ import (
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hooks/internal/delivery"
-	"github.com/microview-io/microview/internal/connection"
+	"github.com/microview-io/microview/internal/control/connection"
 )
 
 const maxAnswer = 64 << 10

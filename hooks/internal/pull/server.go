@@ -17,7 +17,7 @@ import (
 
 	"github.com/microview-io/microview/api/v1alpha1"
 	"github.com/microview-io/microview/hooks/internal/connect"
-	"github.com/microview-io/microview/internal/connection"
+	"github.com/microview-io/microview/internal/control/connection"
 )
 
 const maxScrapes = 4 // at once

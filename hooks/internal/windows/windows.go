@@ -15,7 +15,7 @@ import (
 	"github.com/microview-io/microview/hooks"
 	"github.com/microview-io/microview/hooks/internal/connect"
 	"github.com/microview-io/microview/hooks/internal/delivery"
-	"github.com/microview-io/microview/internal/tracelink"
+	"github.com/microview-io/microview/internal/control/tracelink"
 	"github.com/microview-io/microview/internal/tracespb"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/microview-io/microview/hub/internal/nodes"
 	"github.com/microview-io/microview/internal/control"
 	"github.com/microview-io/microview/internal/control/controlpb"
-	"github.com/microview-io/microview/internal/hubwire"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 // The agents share evidenceInFlight equally, but none gets more than one part in leastShares.

@@ -12,10 +12,10 @@ import (
 
 	"github.com/microview-io/microview/hub/internal/nodes"
 	"github.com/microview-io/microview/hub/internal/store"
-	"github.com/microview-io/microview/internal/hubapi"
-	"github.com/microview-io/microview/internal/hubwire"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/incident/hubapi"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 	"github.com/microview-io/microview/internal/series/chart"
 )
 

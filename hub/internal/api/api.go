@@ -13,7 +13,7 @@ import (
 
 	"github.com/microview-io/microview/hub/internal/nodes"
 	"github.com/microview-io/microview/hub/internal/store"
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 )
 
 const (

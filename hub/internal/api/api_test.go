@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/hub/internal/store"
-	"github.com/microview-io/microview/internal/hubapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 	"github.com/microview-io/microview/internal/testkit/testenv"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/hub/internal/nodes"
-	"github.com/microview-io/microview/internal/hubapi"
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
+	"github.com/microview-io/microview/internal/incident/hubapi"
 )
 
 // nodeOfService returns the node to ask about the query's service. If the query names none, that is one on which

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/hub/internal/nodes"
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 )
 
 // overviewLife is a little less than the time between a page's polls.

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/microview-io/microview/internal/anomaly"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/nodeapi"
 	"github.com/microview-io/microview/lmap"
 )
 

@@ -19,9 +19,9 @@ import (
 	"github.com/microview-io/microview/hub/internal/store"
 	"github.com/microview-io/microview/hub/internal/store/storetest"
 	"github.com/microview-io/microview/internal/anomaly"
-	"github.com/microview-io/microview/internal/hubwire"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 	"github.com/microview-io/microview/lmap"
 )
 

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/microview-io/microview/internal/hubwire"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 // MaxMembers bounds the anomalies that one call returns.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/golang/snappy"
 
-	"github.com/microview-io/microview/internal/hubwire"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 
 	"github.com/microview-io/microview/hub/internal/store"
 	"github.com/microview-io/microview/hub/internal/store/storetest"
-	"github.com/microview-io/microview/internal/hubwire"
 	"github.com/microview-io/microview/internal/incident"
+	"github.com/microview-io/microview/internal/incident/hubwire"
 	"github.com/microview-io/microview/internal/testkit/incidenttest"
 )
 

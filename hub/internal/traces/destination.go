@@ -16,8 +16,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/microview-io/microview/hub/internal/hookset"
+	"github.com/microview-io/microview/internal/control/tracelink"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/tracelink"
 	"github.com/microview-io/microview/internal/tracespb"
 )
 

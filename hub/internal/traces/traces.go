@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/microview-io/microview/hub/internal/hookset"
+	"github.com/microview-io/microview/internal/control/tracelink"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/tracelink"
 )
 
 // finishTime is how long the collectors get to take the last changes.

@@ -19,7 +19,8 @@ const (
 	MaxAnomalies = 30_000
 
 	// settleTime is how long a new incident waits for the reports of other services and nodes before it starts.
-	settleTime = time.Second
+	// A report that comes late was in a backlog, and others may still be in theirs. It waits as long as it was late, up to longestSettle.
+	settleTime, longestSettle = time.Second, 5 * time.Second
 	// A node is absent when it has missed three statuses, and its anomalies are ended when it is lost.
 	absentAfter, lostAfter = 7 * time.Second, 2 * time.Minute
 	// A regrouping goes through all anomalies, so it is done less often the more there are: in a storm, every 0.6 s.
@@ -28,8 +29,8 @@ const (
 	reviewPause = time.Second
 )
 
-// Joiner holds the recent anomalies of a cluster. Each method takes the hub's own time, which is only ever
-// compared with itself, so the nodes' clocks need not agree with it. It is not safe for concurrent use.
+// Joiner holds the recent anomalies of a cluster. Each method takes the hub's own time, which is never
+// used to order anomalies, so the nodes' clocks need not agree with it. It is not safe for concurrent use.
 type Joiner struct {
 	members []*member // in order of arrival
 	byID    map[string]*member

@@ -65,6 +65,15 @@ func TestIncidents(t *testing.T) {
 			})},
 			[]string{lockSummary},
 		},
+		"the backlogs come in no order": {
+			scenario{calls: map[string][]string{"edge": {"web"}, "web": {"api"}, "api": {"pg"}}, anomalies: edited(append(lock(),
+				anomaly{service: "edge", start: 10, end: 14, impact: latency, signs: signs(slow(1), slowCalls("web", 1))},
+			), func(i int, a *anomaly) {
+				a.node = fmt.Sprint("n", i)
+				a.heldUntil = []float64{103, 102, 100, 100}[i]
+			})},
+			[]string{"pg: requests took 1.0 s (normally 2 ms); api, web and edge waited on it"},
+		},
 		"the cause's node is absent": {
 			scenario{calls: shop, nodes: map[string]string{"pg": "n2"}, silentFrom: map[string]float64{"n2": 1}, anomalies: lock()[:2]},
 			[]string{"pg: calls from api took 1.0 s (normally 2 ms), and n2, where it runs, stopped reporting; api and web waited on it"},

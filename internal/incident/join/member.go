@@ -31,6 +31,8 @@ type member struct {
 	onset, lastMoment time.Time
 	// changedAt is when its last report came, by the hub's clock.
 	changedAt time.Time
+	// settledAt is when an incident that it opens may start, by the same clock.
+	settledAt time.Time
 
 	// parent is the anomaly that explains it. One that has none blames a service, which is often its
 	// own. It may also blame an outsider, which is an address or a cgroup that is not watched.
@@ -69,6 +71,9 @@ func (m *member) take(now time.Time, r incident.Report) {
 	m.harmed = harmed
 	if !harmed {
 		return
+	}
+	if m.settledAt.IsZero() {
+		m.settledAt = now.Add(min(max(now.Sub(harm.Time), settleTime), longestSettle))
 	}
 	for _, moment := range r.Moments {
 		if moment.SecondFault && !moment.Time.After(harm.Time) {

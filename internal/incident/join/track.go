@@ -23,6 +23,8 @@ type tracked struct {
 	// harmedAt is when its first harm was reported. closedAt is when its last anomaly with harm
 	// was reported as ended, and is zero while one is open. Both are by the hub's clock.
 	harmedAt, closedAt time.Time
+	// settledAt is when it may start.
+	settledAt time.Time
 	// lastEnd is when that anomaly ended, by its node's clock.
 	lastEnd time.Time
 	// mayRelapse is set if its cause may come back after a longer pause.
@@ -119,7 +121,7 @@ func (j *Joiner) place(now time.Time, group []*member, changes *Changes) {
 		return
 	}
 	if len(anchored) == 0 {
-		anchored = []*tracked{{id: incidentID(anchor), harmedAt: anchor.changedAt}}
+		anchored = []*tracked{{id: incidentID(anchor), harmedAt: anchor.changedAt, settledAt: anchor.settledAt}}
 		j.open = append(j.open, anchored[0])
 	}
 	t := slices.MinFunc(anchored, func(a, b *tracked) int { return a.harmedAt.Compare(b.harmedAt) })
@@ -216,7 +218,7 @@ func (j *Joiner) advance(now time.Time, final bool, changes *Changes) (started b
 		if t.dropped || t.ended() {
 			return true
 		}
-		if !t.started() && (final || now.Sub(t.harmedAt) >= settleTime) {
+		if !t.started() && (final || !now.Before(t.settledAt)) {
 			j.publish(now, t, changes)
 			started = true
 		}

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/lmap"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 )
 
 // These columns hold the detector's own verdicts, under the names that remote write uses. They are not features.

@@ -5,8 +5,8 @@ package hubapi
 import (
 	"time"
 
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 	"github.com/microview-io/microview/internal/incident"
-	"github.com/microview-io/microview/internal/nodeapi"
 	"github.com/microview-io/microview/lmap"
 )
 

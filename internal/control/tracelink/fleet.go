@@ -15,7 +15,7 @@ import (
 	"google.golang.org/grpc/keepalive"
 
 	"github.com/microview-io/microview/api/v1alpha1"
-	"github.com/microview-io/microview/internal/connection"
+	"github.com/microview-io/microview/internal/control/connection"
 )
 
 const (

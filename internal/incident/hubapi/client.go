@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/microview-io/microview/internal/nodeapi"
+	"github.com/microview-io/microview/internal/anomaly/nodeapi"
 )
 
 // maxAnswerBytes has room for MaxIncidents incidents of the largest size.
