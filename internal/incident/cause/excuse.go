@@ -206,12 +206,6 @@ func credit(theirs, own *incident.Sign) float64 {
 	return theirs.Strength * theirs.Strength / (needed * needed)
 }
 
-func withoutExcess(sign *incident.Sign) *incident.Sign {
-	bare := *sign
-	bare.Excess = 0
-	return &bare
-}
-
 // GotBacklog reports whether a callee was flooded with what had piled up in a caller that has a fault.
 func GotBacklog(callee, caller *Suspect) bool {
 	return !callee.HasFault() && caller.HasFault() && callee.Sign(incident.Surge) != nil && caller.Sign(incident.Surge) != nil
