@@ -53,7 +53,7 @@ test-kernel: ## What the kernel counts by eBPF, against what real clients did. N
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases PATH=$$PATH:/usr/sbin:/sbin \
 	  go -C e2e test -tags kernel -count=1 -parallel 16 -v ./kernel $(FLAGS)
 
-accuracy-tiers: ## Break each service of a stack four deep, and count how often the cause is named. Needs root; 12 minutes.
+accuracy-tiers: ## Break each service of a stack four deep, and count how often the cause is named. Needs root; 15 minutes.
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases \
 	  go -C e2e test -tags kernel -count=1 -timeout 1h -v -run CausesInTiers ./kernel -cause-rounds 2 $(FLAGS)
 
@@ -209,7 +209,7 @@ accuracy-sketches: ## Each paper's figure beside ours.
 
 .PHONY: accuracy-causes
 accuracy-causes: ## How often explain names the cause in PetShop's train- files. FLAGS=-list shows the misses, and -held-out takes the test- files.
-	go -C e2e test -tags accuracy -count=1 -v -run PetShop ./accuracy/causes $(FLAGS)
+	go -C e2e test -tags accuracy -count=1 -v -run PetShop ./accuracy/causes -args $(FLAGS)
 
 .PHONY: accuracy-demo
 accuracy-demo: ## How often an incident names the demo's broken service, in 27 faults; 3 minutes. FLAGS=-keep=FOLDER keeps the run, and -pause=D sets the time between faults.

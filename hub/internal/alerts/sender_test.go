@@ -237,12 +237,12 @@ func TestAnIncidentThatTheStoreLosesStillEnds(t *testing.T) {
 	check(t, err)
 	to.status.Store(http.StatusOK)
 	r.drain()
-	at := slices.Index(strings.Fields(to.ids()), "a-end")
-	if at < 0 {
-		t.Fatalf("the receiver has %s", to.ids())
+	// A request that was on its way at the stop may have been taken too, with the link that still worked then.
+	isEndWithoutLink := func(p payload) bool {
+		return p.ID == "a" && !p.End.IsZero() && p.Service == pg && p.Summary == in.Summary && p.Link == ""
 	}
-	if end := bodies[payload](t, to)[at]; end.Service != pg || end.Summary != in.Summary || end.Link != "" {
-		t.Errorf("got %+v", end)
+	if taken := bodies[payload](t, to); !slices.ContainsFunc(taken, isEndWithoutLink) {
+		t.Errorf("the receiver has %+v", taken)
 	}
 }
 
