@@ -55,7 +55,7 @@ test-kernel: ## What the kernel counts by eBPF, against what real clients did. N
 
 accuracy-tiers: ## Break each service of a stack four deep, and count how often the cause is named. Needs root; 15 minutes.
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases \
-	  go -C e2e test -tags kernel -count=1 -timeout 1h -v -run CausesInTiers ./kernel -cause-rounds 2 $(FLAGS)
+	  go -C e2e test -tags kernel,accuracy -count=1 -timeout 1h -v -run CausesInTiers ./kernel $(FLAGS)
 
 bench-kernel: ## What the eBPF programs cost a request, a context switch and a saturated Redis; 4 minutes, as root.
 	databases=$$($(DATABASES)); MICROVIEW_DATABASES=$$databases \
