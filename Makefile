@@ -76,7 +76,7 @@ test-page: ## The live page in Chromium, and top in tmux. FLAGS=-screenshots=FOL
 .PHONY: pictures
 pictures: ## Take the pictures in docs/images from the demo. It needs a quiet machine.
 	scripts/need-packages chromium chromium-driver fonts-dejavu-core
-	go -C e2e test -tags page -count=1 -run TestPictures ./page -pictures=$(CURDIR)/docs/images
+	go -C e2e test -tags page,accuracy -count=1 -run TestPictures ./page -pictures=$(CURDIR)/docs/images
 
 .PHONY: test-faults soak
 test-faults: collector ## Crashes, partitions and bad input, with what was lost. Needs root. FLAGS go to the tests.

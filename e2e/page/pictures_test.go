@@ -1,4 +1,4 @@
-//go:build page
+//go:build page && accuracy
 
 package page_test
 
@@ -14,7 +14,7 @@ var pictures = flag.String("pictures", "", "take the manual's pictures, and writ
 // TestPictures is what make pictures runs. It needs a quiet machine, on which the demo has no incident but its faults'.
 func TestPictures(t *testing.T) {
 	if *pictures == "" {
-		t.Skip("give -pictures a folder")
+		t.Fatal("give -pictures a folder")
 	}
 	b := newBrowser(t)
 	b.emulate(1280, 1400, "light")

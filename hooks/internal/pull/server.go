@@ -44,7 +44,8 @@ func (s *server) configure(spec *v1alpha1.Pull, secrets connect.Secrets) error {
 	}
 	var security *tls.Config
 	if spec.TLS != nil {
-		if security, err = connection.ServerTLS(spec.TLS, secrets); err != nil {
+		security, err = connection.ServerTLS(spec.TLS, secrets)
+		if err != nil {
 			return err
 		}
 	}

@@ -53,7 +53,8 @@ func Resolve(c *v1alpha1.Connection, secrets Secrets) (*Credentials, error) {
 	header := http.Header{}
 	for _, h := range c.Headers {
 		if h.ValueFrom != nil {
-			if h.Value, err = secrets.Text(*h.ValueFrom); err != nil {
+			h.Value, err = secrets.Text(*h.ValueFrom)
+			if err != nil {
 				return nil, err
 			}
 		}
