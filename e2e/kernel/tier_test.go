@@ -72,9 +72,8 @@ func (t tier) steps() ([]func(context.Context) error, error) {
 		pool := &redis.Pool{MaxIdle: 16, Dial: func() (redis.Conn, error) { return redis.Dial("tcp", t.Redis, redis.DialReadTimeout(tierTimeout)) }}
 		steps = append(steps, func(context.Context) error {
 			conn := pool.Get()
-			defer conn.Close()
 			_, err := conn.Do("INCR", "visits")
-			return err
+			return errors.Join(err, conn.Close())
 		})
 	}
 	if t.Postgres == "" {

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"math/rand/v2"
 	"net/http"
 	"os/exec"
@@ -98,8 +99,8 @@ func (s *tiers) execute(sql string) error {
 	if err != nil {
 		return err
 	}
-	defer conn.Close(context.Background())
-	return conn.Exec(s.t.Context(), sql).Close()
+	err = conn.Exec(s.t.Context(), sql).Close()
+	return errors.Join(err, conn.Close(context.Background()))
 }
 
 // A breakage starts a fault in a service, and returns what ends it.
