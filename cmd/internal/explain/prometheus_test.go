@@ -76,7 +76,7 @@ func FuzzSelector(f *testing.F) {
 	f.Fuzz(func(t *testing.T, query string) {
 		s, isSelector := parseSelector(query)
 		if !isSelector {
-			t.Skip()
+			return
 		}
 		if _, isStill := parseSelector(s.everyPart()); !isStill {
 			t.Fatalf("%q gives %q", query, s.everyPart())
@@ -90,7 +90,7 @@ func FuzzAnswer(f *testing.F) {
 	f.Fuzz(func(t *testing.T, answer string) {
 		var stream model.SampleStream
 		if json.Unmarshal([]byte(answer), &stream) != nil {
-			t.Skip()
+			return
 		}
 		scene := NewScene(Window{At: second(0), Before: 5 * time.Second}, func(string) {})
 		r := rangeReader{Range: &Range{Step: time.Second}, scene: scene, series: map[string]map[string][]float64{}}

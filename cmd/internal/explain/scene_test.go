@@ -256,12 +256,12 @@ func FuzzScene(f *testing.F) {
 		s := NewScene(Window{At: time.Unix(origin+at%1e10, 0)}, func(string) {})
 		for _, file := range []string{first, other} {
 			if s.Read(t.Context(), "file", strings.NewReader(file), recording.Options{}) != nil {
-				t.Skip()
+				return
 			}
 		}
 		tables, err := s.Tables()
 		if err != nil {
-			t.Skip()
+			return
 		}
 		for table := range maps.Values(tables) {
 			for n := 1; n < len(table.Times); n++ {
